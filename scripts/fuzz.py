@@ -16,7 +16,7 @@ from pathlib import Path
 import atheris
 
 with atheris.instrument_imports(include=["algpf"]):
-    from algpf.algebra.formats import read_msolve
+    from algpf.algebra.polynomials.formats import read_msolve
     from algpf.dynamics.equations import make_polynomial
     from algpf.grid.formats.matpower import parse_matpower
     from algpf.grid.formats.matpower_writer import matpower_text
@@ -25,7 +25,7 @@ with atheris.instrument_imports(include=["algpf"]):
     from algpf.grid.network import Network
     from algpf.runtime.errors import AlgpfError
     from algpf.runtime.text import decode
-    from algpf.studies.dynamic_model import description_of
+    from algpf.studies.stability.dynamic_model import description_of
 
 ROOT = Path(__file__).parents[1]
 SAMPLES = ROOT / "tests" / "data" / "formats"

@@ -16,12 +16,12 @@ from typing import NamedTuple
 import algpf
 from algpf.grid.network import Network
 from algpf.grid.radial.search import real_solutions
-from algpf.plots.figure import format_of, literal, new_figure, save
 from algpf.runtime.files import require_writable
 from algpf.runtime.numbers import exact
 from algpf.runtime.run import Run
 from algpf.runtime.tables import table
-from algpf.studies.stability import stable_with_recovering_loads
+from algpf.studies.common.drawing import format_of, literal, new_figure, save
+from algpf.studies.stability.study import stable_with_recovering_loads
 
 _DOUBLINGS = 30
 _BISECTIONS = 6

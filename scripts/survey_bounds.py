@@ -12,15 +12,15 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from algpf.cli.progress import BAR
-from algpf.plots import survey as survey_plot
-from algpf.plots.figure import format_of, save
 from algpf.runtime.errors import AlgpfError
 from algpf.runtime.files import require_writable, write_atomic
 from algpf.runtime.run import Run
 from algpf.runtime.tables import table
 from algpf.runtime.text import decode, read_text
-from algpf.studies import count_survey
-from algpf.studies.count_survey import SURVEYED, Entry
+from algpf.studies.common.drawing import format_of, save
+from algpf.studies.count import survey as count_survey
+from algpf.studies.count import survey_figure as survey_plot
+from algpf.studies.count.survey import SURVEYED, Entry
 
 CSV_FORMAT = 1
 

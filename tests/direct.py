@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from algpf import Network
-from algpf.grid.newton import operating_point
+from algpf.grid.operating.newton import operating_point
 from tests.networks import supplies
 
 

@@ -5,10 +5,10 @@ import re
 import pytest
 from hypothesis import given, settings, strategies
 
-from algpf.algebra.conversion import as_system
+from algpf.algebra.polynomials.conversion import as_system
 from algpf.dynamics.equations import make_polynomial
 from algpf.runtime.errors import AlgpfError
-from algpf.studies.dynamic_model import description_of
+from algpf.studies.stability.dynamic_model import description_of
 
 MODEL = """states = ["d", "w"]
 parameters = ["P"]

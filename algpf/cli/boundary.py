@@ -31,7 +31,7 @@ def command(
 
     Example: algpf boundary two_bus --param V --param Pd2 --param Qd2
     """
-    from algpf.studies.boundary import Boundary, boundary
+    from algpf.studies.boundary.study import Boundary, boundary
 
     curves.check_outputs(outputs, Boundary.FORMATS)
     result = boundary(

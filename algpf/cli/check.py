@@ -26,7 +26,7 @@ def command(
 
     Example: algpf check mesh3
     """
-    from algpf.studies.check import check
+    from algpf.studies.check.study import check
 
     result = check(case, set=parse_settings(settings), **options)
     emit(result, as_json, output)

@@ -11,11 +11,11 @@ from typing import Annotated, Any, cast
 from algpf._kernels._core import watch_limits
 from algpf.cli.arguments import Argument, Option
 from algpf.cli.progress import BAR
-from algpf.plots.figure import format_of
 from algpf.runtime.errors import InputError
 from algpf.runtime.files import require_writable, write_atomic
 from algpf.runtime.result import Result
 from algpf.runtime.run import RunOptions
+from algpf.studies.common.drawing import format_of
 
 
 def _output_file(path: Path | None) -> Path | None:

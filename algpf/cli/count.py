@@ -46,7 +46,7 @@ def command(
 
     Example: algpf count --graph cycle:5
     """
-    from algpf.studies.count import count
+    from algpf.studies.count.study import count
 
     values = parse_settings(settings)
     result = count(case, graph=graph, bus_type=bus_type, only=only, set=values, **options)

@@ -12,7 +12,7 @@ from algpf.runtime.files import require_writable
 from algpf.runtime.text import printable
 
 if TYPE_CHECKING:
-    from algpf.studies.reports import Report
+    from algpf.studies.common.reports import Report
 
 Method = Annotated[
     str | None,
@@ -82,7 +82,7 @@ def parse_ranges(texts: Sequence[str] | None) -> dict[str, list[str]]:
 
 def check_outputs(paths: Sequence[Path] | None, formats: Sequence[str]) -> list[str]:
     """Refuse, before any work, a file that cannot be written. Return the formats asked for."""
-    from algpf.studies.reports import format_for
+    from algpf.studies.common.reports import format_for
 
     for path in paths or ():
         require_writable(path)
@@ -93,7 +93,7 @@ def report(
     result: "Report", as_json: bool, outputs: Sequence[Path] | None, plot: Path | None
 ) -> None:
     """Save, print and draw a result, and say where a long polynomial is to be found."""
-    from algpf.studies.reports import format_for, is_short
+    from algpf.studies.common.reports import format_for, is_short
 
     saved, failure = [], None
     for path in outputs or ():

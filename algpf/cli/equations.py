@@ -33,7 +33,7 @@ def command(
 
     Example: algpf equations two_bus --param V --param Pd2 --param Qd2
     """
-    from algpf.studies.equations import equations
+    from algpf.studies.equations.study import equations
 
     values = parse_settings(settings)
     result = equations(case, params or (), form=form, format=text_format, set=values)

@@ -44,7 +44,7 @@ def command(
 
     Example: algpf equivalent two_bus --param V --param Pd2 --param Qd2
     """
-    from algpf.studies.equivalent import Equivalent, equivalent
+    from algpf.studies.equivalent.study import Equivalent, equivalent
 
     formats = curves.check_outputs(outputs, Equivalent.FORMATS)
     if fit is None and {".py", ".m"} & set(formats):

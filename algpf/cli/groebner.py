@@ -52,7 +52,7 @@ def command(
     Example: algpf equations two_bus --format msolve --output system.ms
              algpf groebner system.ms --order lex
     """
-    from algpf.studies.groebner import groebner
+    from algpf.studies.groebner.study import groebner
 
     result = groebner(
         file,

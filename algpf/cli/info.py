@@ -10,6 +10,6 @@ def command(
 
     Example: algpf info ring5
     """
-    from algpf.studies.info import info
+    from algpf.studies.info.study import info
 
     emit(info(case, set=parse_settings(settings)), as_json, output)

@@ -41,7 +41,7 @@ def command(
 
     Example: algpf margin mesh3
     """
-    from algpf.studies.margin import Margin, margin
+    from algpf.studies.margin.study import Margin, margin
 
     curves.check_outputs(outputs, Margin.FORMATS)
     result = margin(

@@ -52,7 +52,7 @@ def command(
 
     Example: algpf opf mesh3
     """
-    from algpf.studies.opf import opf
+    from algpf.studies.opf.study import opf
 
     result = opf(
         case,

@@ -50,7 +50,7 @@ def command(
 
     Example: algpf solve mesh3
     """
-    from algpf.studies.solve import solve
+    from algpf.studies.solve.study import solve
 
     values = parse_settings(settings)
     result = solve(case, method=method, set=values, min_voltage=min_voltage, start=start, **options)

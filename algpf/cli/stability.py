@@ -45,7 +45,7 @@ def command(
     Example: printf 'states = ["x"]\nparameters = ["a"]\nderivatives.x = "a - x^2"' > fold.toml
              algpf stability fold.toml --param a
     """
-    from algpf.studies.stability import stability
+    from algpf.studies.stability.study import stability
 
     if plot is not None and len(params or ()) > 2:
         raise InputError("--plot shows at most two parameters. Fix the others with --set.")

@@ -47,7 +47,7 @@ def command(
 
     Example: algpf sweep mesh3 --param lam=0.1:6
     """
-    from algpf.studies.sweep import sweep
+    from algpf.studies.sweep.study import sweep
 
     ranges, values = _parse_ranges(params or []), parse_settings(settings)
     result = sweep(case, ranges, points=points, samples=samples, set=values, **options)

@@ -6,9 +6,9 @@ from fractions import Fraction
 
 from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx
 
-from algpf.algebra.expansion import Expander, Ratio
-from algpf.algebra.parsing import Call, Name, Node, Number, Power, shorten
-from algpf.algebra.system import terms_of
+from algpf.algebra.polynomials.expansion import Expander, Ratio
+from algpf.algebra.polynomials.parsing import Call, Name, Node, Number, Power, shorten
+from algpf.algebra.polynomials.system import terms_of
 from algpf.runtime.numbers import to_fmpq
 
 MAX_MULTIPLE = 64

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 from flint import fmpq_mpoly
 
-from algpf.algebra.elimination import Locus, vanishing_locus
-from algpf.algebra.polynomial import Polynomial
-from algpf.algebra.system import PolynomialSystem, ring
+from algpf.algebra.elimination.eliminants import Locus, vanishing_locus
+from algpf.algebra.polynomials.polynomial import Polynomial
+from algpf.algebra.polynomials.system import PolynomialSystem, ring
 from algpf.dynamics.eigenvectors import eigenvector_locus
 from algpf.dynamics.equations import Dynamics
 from algpf.dynamics.hurwitz import Characteristic, constraint_determinant, determinant

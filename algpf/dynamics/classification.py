@@ -9,7 +9,8 @@ from typing import NamedTuple, cast
 import numpy as np
 from flint import arb, arb_mat, ctx, fmpq
 
-from algpf.algebra.plane_regions import (
+from algpf.algebra.polynomials.system import ring
+from algpf.algebra.real.plane_regions import (
     Interval,
     Level,
     Strip,
@@ -19,7 +20,6 @@ from algpf.algebra.plane_regions import (
     simplest_between,
     univariate,
 )
-from algpf.algebra.system import ring
 from algpf.dynamics.boundaries import Boundaries, Matrix, rational
 from algpf.dynamics.equilibria import ExactEquilibrium, NotIsolatedError, evaluate, real_equilibria
 from algpf.dynamics.findings import Cell, Crossing, Equilibrium, Kind, Region, Verdict

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
 
-from algpf.algebra.parsing import NAME, Expression, shorten
+from algpf.algebra.polynomials.parsing import NAME, Expression, shorten
 from algpf.runtime.errors import InputError
 
 

@@ -4,10 +4,10 @@ from functools import reduce
 
 from flint import fmpq_mpoly
 
-from algpf.algebra.basis import compute_basis, eliminated
-from algpf.algebra.ordered_ring import OrderedRing
-from algpf.algebra.orders import MonomialOrder
-from algpf.algebra.system import PolynomialSystem, ring
+from algpf.algebra.groebner.basis import compute_basis, eliminated
+from algpf.algebra.polynomials.ordered_ring import OrderedRing
+from algpf.algebra.polynomials.orders import MonomialOrder
+from algpf.algebra.polynomials.system import PolynomialSystem, ring
 from algpf.dynamics.equations import Dynamics
 from algpf.runtime.run import Run
 

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 from flint import fmpq_mpoly
 
-from algpf.algebra.expansion import Ratio, ring_names
-from algpf.algebra.parsing import Expression, shorten, walk
-from algpf.algebra.system import PolynomialSystem, ring
+from algpf.algebra.polynomials.expansion import Ratio, ring_names
+from algpf.algebra.polynomials.parsing import Expression, shorten, walk
+from algpf.algebra.polynomials.system import PolynomialSystem, ring
 from algpf.dynamics.algebraic_functions import ModelExpander, may_be_root
 from algpf.dynamics.description import Description
 from algpf.runtime.errors import LimitError

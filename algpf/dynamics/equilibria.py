@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from flint import arb, arb_mat, ctx, fmpq_mpoly, fmpq_poly
 
-from algpf.algebra.real_roots import RealRoot, real_roots
-from algpf.algebra.rur import Univariate, rational_univariate
-from algpf.algebra.system import terms_of
+from algpf.algebra.groebner.rur import Univariate, rational_univariate
+from algpf.algebra.polynomials.system import terms_of
+from algpf.algebra.real.roots import RealRoot, real_roots
 from algpf.dynamics.equations import Dynamics
 from algpf.dynamics.floating import Array
 from algpf.dynamics.hurwitz import Characteristic, hurwitz_matrix

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from algpf.algebra.system import PolynomialSystem
+from algpf.algebra.polynomials.system import PolynomialSystem
 from algpf.dynamics.equations import Dynamics
 from algpf.runtime.errors import InputError
 from algpf.runtime.run import Run

@@ -7,7 +7,7 @@ from typing import Any
 
 from flint import fmpq_mpoly
 
-from algpf.algebra.system import ring, terms_of
+from algpf.algebra.polynomials.system import ring, terms_of
 from algpf.dynamics.equations import Dynamics, on_circles
 from algpf.runtime.errors import InputError, LimitError
 from algpf.runtime.run import Run

@@ -1,1 +1,1 @@
-"""The exact network, its readers, its polynomial systems, and Newton's method."""
+"""Networks: their model, files, equations and operating solution."""

@@ -57,8 +57,7 @@ def _read(case: Any) -> Network:
         return Network.from_networkx(case)
     if isinstance(case, Mapping):
         reader = "pandapower_net" if "ext_grid" in case else "pypower"
-        network: Network = import_module(f"algpf.grid.formats.{reader}").convert(case)
-        return network
+        return Network._of(import_module(f"algpf.grid.formats.{reader}").convert(case))
     raise InputError(f"a case is a path, a name or a network, not {type(case).__name__}.")
 
 
@@ -74,7 +73,7 @@ def _read_file(path: Path) -> Network:
     collecting = gc.isenabled()
     gc.disable()
     try:
-        network: Network = module.read(path)
+        network = Network._of(module.read(path))
     finally:
         if collecting:
             gc.enable()

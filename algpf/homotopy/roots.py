@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from algpf.algebra.system import PolynomialSystem
+from algpf.algebra.polynomials.system import PolynomialSystem
 from algpf.homotopy.balls import certify_in_balls, split_cluster
 from algpf.homotopy.certificates import Enclosures, Verdict, first_overlaps
 from algpf.homotopy.paths import End, Line, Paths

@@ -12,7 +12,7 @@ from flint import fmpq
 from numpy.typing import NDArray
 
 from algpf._kernels._core import homotopy as kernel
-from algpf.algebra.system import PolynomialSystem, terms_of
+from algpf.algebra.polynomials.system import PolynomialSystem, terms_of
 from algpf.runtime.errors import InputError, LimitError
 
 Points = NDArray[np.complex128]

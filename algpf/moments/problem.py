@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Literal
 from algpf.moments.polynomial import PLAIN, REAL, Poly, Rational, nearest_float, rational
 
 if TYPE_CHECKING:
-    from algpf.algebra.system import PolynomialSystem
+    from algpf.algebra.polynomials.system import PolynomialSystem
 
 Kind = Literal["complex", "real", "linear"]
 

@@ -3,7 +3,7 @@
 from collections import Counter
 from itertools import combinations
 
-from algpf.polytopes.graphs import Graph, members
+from algpf.graphs.masks import Graph, members
 
 
 def edge_glued_cliques(block: Graph) -> list[int] | None:

@@ -21,8 +21,8 @@ from itertools import count, islice
 from math import comb, prod
 
 from algpf._kernels._core import polytopes as kernel
-from algpf.polytopes.elimination import Elimination
-from algpf.polytopes.graphs import members
+from algpf.graphs.masks import members
+from algpf.graphs.orderings import Elimination
 from algpf.runtime.errors import LimitError
 from algpf.runtime.run import Run
 

@@ -10,9 +10,9 @@ from functools import cache, partial
 from math import factorial, inf, prod
 
 from algpf._kernels._core import polytopes as kernel
+from algpf.graphs.masks import Graph, edges_of, induced, is_complete, members, rooted_blocks
+from algpf.graphs.orderings import MAX_NODES, Elimination, plan_elimination
 from algpf.polytopes import root_cones
-from algpf.polytopes.elimination import MAX_NODES, Elimination, plan_elimination
-from algpf.polytopes.graphs import Graph, edges_of, induced, is_complete, members, rooted_blocks
 from algpf.polytopes.methods import Method, central_binomial, impossible, known, product
 from algpf.runtime.run import Run
 

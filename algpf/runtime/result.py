@@ -71,9 +71,9 @@ class Result:
 
     def _draw(self, module: str, path: FilePath | None, **options: Any) -> Any:
         """Draw with `algpf.plots.<module>.draw`, which lies above us and is found by name."""
-        figure = import_module(f"algpf.plots.{module}").draw(self, **options)
+        figure = import_module(f"algpf.studies.{module}.figure").draw(self, **options)
         if path is not None:
-            import_module("algpf.plots.figure").save(figure, path)
+            import_module("algpf.studies.common.drawing").save(figure, path)
         return figure
 
 

@@ -1,1 +1,1 @@
-"""One module for each question that a user asks."""
+"""A folder for each question that a user asks."""

@@ -41,7 +41,7 @@ def load_result(path: FilePath) -> Any:
 def result_types() -> Iterator[type[Result]]:
     """Yield every type of result, importing a study only when the earlier ones did not do."""
     seen: set[type[Result]] = set()
-    modules = pkgutil.iter_modules(algpf.studies.__path__, "algpf.studies.")
+    modules = pkgutil.walk_packages(algpf.studies.__path__, "algpf.studies.")
     for module in (__name__, *(found.name for found in modules)):
         import_module(module)
         family = [Result]

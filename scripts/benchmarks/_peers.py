@@ -5,9 +5,9 @@ from pathlib import Path
 
 from flint import fmpq, fmpq_mpoly
 
-from algpf.algebra.formats import write_msolve, write_singular
-from algpf.algebra.polynomial import Polynomial
-from algpf.algebra.system import PolynomialSystem, ring
+from algpf.algebra.polynomials.formats import write_msolve, write_singular
+from algpf.algebra.polynomials.polynomial import Polynomial
+from algpf.algebra.polynomials.system import PolynomialSystem, ring
 from algpf.runtime.run import available_cores
 from benchmarks.harness import Job
 

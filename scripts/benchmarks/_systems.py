@@ -2,7 +2,7 @@
 
 import math
 
-from algpf.algebra.system import PolynomialSystem, ring
+from algpf.algebra.polynomials.system import PolynomialSystem, ring
 
 
 def katsura(unknowns):

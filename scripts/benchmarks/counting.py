@@ -7,7 +7,7 @@ from pathlib import Path
 
 from algpf import load
 from algpf.runtime.run import available_cores
-from algpf.studies.count_topology import Topology
+from algpf.studies.count.topology import Topology
 from benchmarks.harness import Job, Row, algpf, measure, python
 
 SURVEY = Path(__file__).parents[1] / "survey_bounds.py"

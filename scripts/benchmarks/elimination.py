@@ -5,10 +5,10 @@ from pathlib import Path
 from typing import Any
 
 from algpf import load, margin, solve
-from algpf.algebra.polynomial import Polynomial
-from algpf.algebra.system import PolynomialSystem, ring
-from algpf.grid.equations import power_flow
-from algpf.grid.parameters import value_of
+from algpf.algebra.polynomials.polynomial import Polynomial
+from algpf.algebra.polynomials.system import PolynomialSystem, ring
+from algpf.grid.formulations.exact import power_flow
+from algpf.grid.model.parameters import value_of
 from benchmarks._peers import eliminations
 from benchmarks.harness import Row, algpf
 

@@ -9,11 +9,11 @@ from pathlib import Path
 from typing import Any
 
 from algpf import solve
-from algpf.algebra.formats import write_msolve
-from algpf.algebra.polynomial import Polynomial
-from algpf.algebra.system import PolynomialSystem, ring
+from algpf.algebra.polynomials.formats import write_msolve
+from algpf.algebra.polynomials.polynomial import Polynomial
+from algpf.algebra.polynomials.system import PolynomialSystem, ring
 from algpf.grid.cases import load
-from algpf.grid.equations import power_flow
+from algpf.grid.formulations.exact import power_flow
 from algpf.grid.network import Network
 from algpf.runtime.run import available_cores
 from benchmarks.harness import Job, Row, algpf

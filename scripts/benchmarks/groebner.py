@@ -8,9 +8,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from algpf import load
-from algpf.algebra.formats import write_msolve
-from algpf.algebra.system import PolynomialSystem
-from algpf.grid.equations import power_flow
+from algpf.algebra.polynomials.formats import write_msolve
+from algpf.algebra.polynomials.system import PolynomialSystem
+from algpf.grid.formulations.exact import power_flow
 from benchmarks._peers import msolve_basis
 from benchmarks._systems import cyclic, katsura
 from benchmarks.harness import Job, Row

@@ -7,8 +7,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from algpf import load
-from algpf.algebra.formats import write_phc
-from algpf.grid.equations import power_flow
+from algpf.algebra.polynomials.formats import write_phc
+from algpf.grid.formulations.exact import power_flow
 from algpf.runtime.run import available_cores
 from benchmarks.harness import Job, Row, algpf, locate
 

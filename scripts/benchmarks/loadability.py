@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from algpf import Network, Polynomial, load
-from algpf.grid.newton import FloatModel, operating_point
+from algpf.grid.operating.newton import FloatModel, operating_point
 from benchmarks.harness import Row, algpf, python
 
 # Timed inside one process, so that start-up hides nothing. The interval test is dense, and is
@@ -57,7 +57,7 @@ def bounds_newton(case: str, answer: Any) -> bool:
 
 def lies_on_polynomial(answer: Any) -> bool:
     """Check in ball arithmetic that the polynomial changes sign within 1e-9 of every point."""
-    from algpf.studies.regions import grid_values
+    from algpf.studies.boundary.regions import grid_values
 
     polynomial = Polynomial.from_dict(answer["polynomial"])
     near = np.array([-1e-9, 1e-9])

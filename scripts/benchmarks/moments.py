@@ -66,10 +66,10 @@ def first_order(name: str) -> dict[str, Any]:
     import scipy.sparse  # noqa: F401  (loading libraries is not building)
 
     from algpf import load
-    from algpf.grid.opf import OpfModel
+    from algpf.grid.formulations.opf import OpfModel
     from algpf.moments.relaxation import relax
     from algpf.runtime.run import Run
-    from algpf.studies.opf import opf
+    from algpf.studies.opf.study import opf
 
     network, started = load(name), time.perf_counter()
     relax(OpfModel(network).problem, 1, Run())
@@ -111,7 +111,7 @@ def modified_cases(folder: Path) -> dict[str, Path]:
 
 def csdp(folder: Path, name: str) -> Job:
     from algpf import load
-    from algpf.grid.opf import OpfModel
+    from algpf.grid.formulations.opf import OpfModel
     from algpf.moments.relaxation import relax
     from algpf.moments.sdpa import write_sdpa
     from algpf.runtime.run import Run

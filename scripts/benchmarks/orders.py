@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from algpf import Polynomial
-from algpf.algebra.conversion import as_system
-from algpf.algebra.formats import write_msolve, write_singular
-from algpf.algebra.system import PolynomialSystem
+from algpf.algebra.polynomials.conversion import as_system
+from algpf.algebra.polynomials.formats import write_msolve, write_singular
+from algpf.algebra.polynomials.system import PolynomialSystem
 from benchmarks._systems import cyclic, katsura
 from benchmarks.harness import Job, Row, algpf
 

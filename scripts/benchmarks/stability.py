@@ -9,13 +9,13 @@ import numpy as np
 from matplotlib.path import Path as Polygon
 
 from algpf import Network, Polynomial
-from algpf.algebra.conversion import as_system
-from algpf.algebra.formats import write_msolve, write_singular
+from algpf.algebra.polynomials.conversion import as_system
+from algpf.algebra.polynomials.formats import write_msolve, write_singular
 from algpf.dynamics.equations import Dynamics, make_polynomial, on_circles
 from algpf.dynamics.floating import FloatDynamics
 from algpf.dynamics.hurwitz import Characteristic, determinant
 from algpf.runtime.run import Run
-from algpf.studies.dynamic_model import description_of
+from algpf.studies.stability.dynamic_model import description_of
 from benchmarks.harness import Job, Row, algpf
 
 PARAMS = ("Pg2", "Ka2")

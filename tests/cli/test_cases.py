@@ -7,10 +7,10 @@ import subprocess
 import pytest
 import sympy
 
-from algpf.algebra.formats import read_msolve
-from algpf.algebra.polynomial import Polynomial
+from algpf.algebra.polynomials.formats import read_msolve
+from algpf.algebra.polynomials.polynomial import Polynomial
 from algpf.grid.cases import load
-from algpf.studies.equations import equations
+from algpf.studies.equations.study import equations
 from tests.grid.formats.samples import sample
 
 

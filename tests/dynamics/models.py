@@ -1,7 +1,7 @@
 """Small dynamic models whose stability is known in closed form."""
 
 from algpf.grid.network import Network
-from algpf.studies.dynamic_model import DynamicModel
+from algpf.studies.stability.dynamic_model import DynamicModel
 
 LORENZ_TOML = """\
 states = ["x", "y", "z"]

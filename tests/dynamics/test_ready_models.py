@@ -11,9 +11,9 @@ import algpf
 from algpf import DynamicModel, stability
 from algpf.dynamics.equations import make_polynomial
 from algpf.dynamics.floating import FloatDynamics
-from algpf.grid.newton import operating_point
-from algpf.studies.dynamic_model import description_of
-from algpf.studies.stability import stable_with_recovering_loads
+from algpf.grid.operating.newton import operating_point
+from algpf.studies.stability.dynamic_model import description_of
+from algpf.studies.stability.study import stable_with_recovering_loads
 from tests.dynamics.models import infinite_bus
 from tests.networks import FEATURES, random_network
 

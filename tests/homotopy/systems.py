@@ -1,6 +1,6 @@
 """Polynomial systems with known roots."""
 
-from algpf.algebra.conversion import as_system
+from algpf.algebra.polynomials.conversion import as_system
 
 
 def system(*equations):

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from hypothesis import given, strategies
 
-from algpf.algebra.system import PolynomialSystem, ring
+from algpf.algebra.polynomials.system import PolynomialSystem, ring
 from algpf.homotopy.balls import certify_in_balls
 from algpf.homotopy.certificates import Enclosures, Verdict, certify, first_overlaps
 from algpf.homotopy.roots import follow

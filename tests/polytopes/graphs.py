@@ -4,7 +4,7 @@ import random
 
 from hypothesis import strategies
 
-from algpf.polytopes.graphs import from_edges
+from algpf.graphs.masks import from_edges
 
 
 def random_graph(seed, size, extra_edges):

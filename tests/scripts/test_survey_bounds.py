@@ -9,8 +9,8 @@ import networkx as nx
 import pytest
 
 from algpf.runtime.errors import InputError
-from algpf.studies import count_survey
-from algpf.studies.count_survey import Entry
+from algpf.studies.count import survey as count_survey
+from algpf.studies.count.survey import Entry
 
 
 @pytest.fixture

@@ -7,8 +7,8 @@ from fractions import Fraction
 from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
-from algpf.grid.elements import Branch, Bus
-from algpf.grid.network import Network
+from algpf.grid.model.data import NetworkData
+from algpf.grid.model.elements import Branch, Bus
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -17,7 +17,7 @@ _BUS_FIELDS = {field.name for field in fields(Bus)} - {"id"} | {"pg", "qg", "vg"
 _BRANCH_FIELDS = {field.name for field in fields(Branch)} - {"from_bus", "to_bus"}
 
 
-def from_graph(graph: nx.Graph[Any], base_mva: float | Fraction | str) -> Network:
+def from_graph(graph: nx.Graph[Any], base_mva: float | Fraction | str) -> NetworkData:
     """Read bus fields from node attributes, and branch fields from edge attributes.
 
     Nodes that are not all bus numbers are numbered from 1 in the graph's order and keep their
@@ -43,4 +43,6 @@ def from_graph(graph: nx.Graph[Any], base_mva: float | Fraction | str) -> Networ
     if buses and not any(str(bus.get("type")).lower() == "slack" for bus in buses):
         buses[0]["type"] = "slack"
         notes.append(f"No node is the slack, so the first, bus {buses[0]['id']}, is used.")
-    return Network(buses, branches, base_mva=base_mva, name=graph.name or "network", notes=notes)
+    return NetworkData(
+        buses, branches, base_mva=base_mva, name=graph.name or "network", notes=notes
+    )

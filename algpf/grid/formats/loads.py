@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
 
-from algpf.grid.elements import CONSTANT_POWER, ZERO, Bus, ZipShares
+from algpf.grid.model.elements import CONSTANT_POWER, ZERO, Bus, ZipShares
 from algpf.runtime.errors import InputError
 
 

@@ -8,18 +8,18 @@ from algpf.grid.formats.matlab.interpreter import Workspace, run_script
 from algpf.grid.formats.matlab.values import MatlabError, Value
 from algpf.grid.formats.matpower_tables import network_from_fields
 from algpf.grid.formats.places import at_line
-from algpf.grid.network import Network
+from algpf.grid.model.data import NetworkData
 from algpf.runtime.errors import InputError
 from algpf.runtime.text import printable, read_text
 
 _VERSION_1_OUTPUTS = ("baseMVA", "bus", "gen", "branch", "areas", "gencost")
 
 
-def read(path: Path) -> Network:
+def read(path: Path) -> NetworkData:
     return parse_matpower(read_text(path), printable(str(path)), path.stem)
 
 
-def parse_matpower(text: str, source: str = "the case", name: str = "network") -> Network:
+def parse_matpower(text: str, source: str = "the case", name: str = "network") -> NetworkData:
     try:
         workspace = run_script(text)
     except MatlabError as error:

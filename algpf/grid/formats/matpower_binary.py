@@ -9,14 +9,14 @@ from pathlib import Path
 from typing import Any
 
 from algpf.grid.formats.pypower import convert
-from algpf.grid.network import Network
+from algpf.grid.model.data import NetworkData
 from algpf.runtime.errors import InputError
 from algpf.runtime.text import printable, read_bytes
 
 MAX_SECONDS = 60
 
 
-def read(path: Path) -> Network:
+def read(path: Path) -> NetworkData:
     source = printable(str(path))
     variables = _variables(read_bytes(path), source)
     cases = [

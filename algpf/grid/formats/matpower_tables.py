@@ -8,7 +8,10 @@ from dataclasses import replace
 from fractions import Fraction
 from typing import Any, TypeVar
 
-from algpf.grid.elements import (
+from algpf.grid.formats.matlab.values import Cell, Matrix, Number, Value
+from algpf.grid.formats.places import at_line, located
+from algpf.grid.model.data import NetworkData
+from algpf.grid.model.elements import (
     BUS_TYPES,
     ZERO,
     Branch,
@@ -19,9 +22,6 @@ from algpf.grid.elements import (
     Generator,
     Table,
 )
-from algpf.grid.formats.matlab.values import Cell, Matrix, Number, Value
-from algpf.grid.formats.places import at_line, located
-from algpf.grid.network import Network
 from algpf.runtime.errors import InputError
 from algpf.runtime.numbers import exact
 from algpf.runtime.text import printable
@@ -40,7 +40,7 @@ T = TypeVar("T")
 
 def network_from_fields(
     case: Mapping[str, Value], source: str, name: str, notes: tuple[str, ...] = ()
-) -> Network:
+) -> NetworkData:
     """Build the network; `source` is what errors call the file."""
     tables = {key: _table(case, key, source) for key in _LEAST_COLUMNS}
     places = {key: _places(matrix, key, source) for key, matrix in tables.items()}
@@ -60,7 +60,7 @@ def network_from_fields(
         buses = _with_zip(buses, tables["bus_zip"])
     notes += _left_out(case, tables["gen"], rows.version_2)
     with located(source, places):
-        return Network(buses, branches, generators, base_mva=base, name=name, notes=notes)
+        return NetworkData(buses, branches, generators, base_mva=base, name=name, notes=notes)
 
 
 def _table(case: Mapping[str, Value], key: str, source: str) -> Matrix:

@@ -7,8 +7,17 @@ from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from pathlib import Path
 
-from algpf.grid.elements import BUS_TYPES, CONSTANT_POWER, ONE, ZERO, Branch, Bus, Cost, Generator
-from algpf.grid.network import Network
+from algpf.grid.model.data import NetworkData
+from algpf.grid.model.elements import (
+    BUS_TYPES,
+    CONSTANT_POWER,
+    ONE,
+    ZERO,
+    Branch,
+    Bus,
+    Cost,
+    Generator,
+)
 from algpf.runtime.errors import InputError
 from algpf.runtime.files import FilePath, write_atomic
 from algpf.runtime.numbers import MAX_DIGITS
@@ -27,13 +36,13 @@ _DOUBLE_DIGITS = 300  # MATLAB must be able to hold both parts of a quotient
 Entry = Fraction | int | str
 
 
-def write_matpower(network: Network, path: FilePath) -> None:
+def write_matpower(network: NetworkData, path: FilePath) -> None:
     if Path(path).suffix.lower() != ".m":
         raise InputError(f"{printable(str(path))}: the name of a MATPOWER case must end in .m.")
     write_atomic(path, matpower_text(network, Path(path).stem))
 
 
-def writing_notes(network: Network) -> list[str]:
+def writing_notes(network: NetworkData) -> list[str]:
     """Say where MATPOWER will see something other than this network."""
     notes = []
     if _offset(network):
@@ -43,7 +52,7 @@ def writing_notes(network: Network) -> list[str]:
     return notes
 
 
-def matpower_text(network: Network, name: str = "network") -> str:
+def matpower_text(network: NetworkData, name: str = "network") -> str:
     rows = _Rows(network.base_mva, _offset(network))
     buses, generators = network.all_buses, network.all_generators
     function = re.sub(r"\W", "_", name, flags=re.ASCII)
@@ -73,7 +82,7 @@ def matpower_text(network: Network, name: str = "network") -> str:
     return "\n".join(lines) + "\n"
 
 
-def _offset(network: Network) -> int:
+def _offset(network: NetworkData) -> int:
     return int(any(bus.id == 0 for bus in network.all_buses))
 
 

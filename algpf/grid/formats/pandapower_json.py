@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from algpf.grid.formats.pandapower_net import calling_pandapower, convert
-from algpf.grid.network import Network
+from algpf.grid.model.data import NetworkData
 from algpf.runtime.errors import InputError
 from algpf.runtime.text import printable, read_text
 
@@ -22,7 +22,7 @@ _OF_OBJECTS = ("controller", "characteristic", "output_writer", "protection")
 _DTYPES = ("bool", "boolean", "float64", "int32", "int64", "Int64", "uint32", "uint64")
 
 
-def read(path: Path) -> Network:
+def read(path: Path) -> NetworkData:
     source = printable(str(path))
     document = _parse(read_text(path), source)
     if isinstance(document, dict) and document.get("_class") == "pandapowerNet":

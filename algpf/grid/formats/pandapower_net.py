@@ -12,11 +12,11 @@ from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
-from algpf.grid.elements import ZERO, Bus, Cost, Generator
 from algpf.grid.formats import pypower
 from algpf.grid.formats.loads import with_load
 from algpf.grid.formats.places import located
-from algpf.grid.network import Network
+from algpf.grid.model.data import NetworkData
+from algpf.grid.model.elements import ZERO, Bus, Cost, Generator
 from algpf.runtime.errors import AlgpfError, InputError
 from algpf.runtime.numbers import exact
 from algpf.runtime.text import printable
@@ -59,7 +59,7 @@ def calling_pandapower(source: str) -> Iterator[None]:
         logger.setLevel(level)
 
 
-def convert(net: Any, source: str = "the pandapower network", name: str = "") -> Network:
+def convert(net: Any, source: str = "the pandapower network", name: str = "") -> NetworkData:
     with calling_pandapower(source):
         own = copy.deepcopy(net)
         notes = _remove_what_is_not_held(own)
@@ -198,7 +198,7 @@ class _Model:
         rows = self.net[table][self.net._is_elements[table]]
         yield from rows.to_dict("index").items()
 
-    def completed(self, network: Network) -> Network:
+    def completed(self, network: NetworkData) -> NetworkData:
         """Add what the internal case merges or drops: limits, costs, sgens and ZIP loads."""
         generators = list(network.all_generators)
         for table in ("ext_grid", "gen"):

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
-from algpf.grid.elements import ElementError
+from algpf.grid.model.elements import ElementError
 from algpf.runtime.errors import InputError
 
 

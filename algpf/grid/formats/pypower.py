@@ -9,10 +9,10 @@ from fractions import Fraction
 from functools import lru_cache
 from typing import Any
 
-from algpf.grid.elements import ZERO
 from algpf.grid.formats.matlab.values import Cell, Matrix, Number, Value
 from algpf.grid.formats.matpower_tables import network_from_fields
-from algpf.grid.network import Network
+from algpf.grid.model.data import NetworkData
+from algpf.grid.model.elements import ZERO
 from algpf.runtime.errors import InputError
 from algpf.runtime.numbers import exact
 
@@ -33,7 +33,7 @@ def convert(
     source: str = "the case dictionary",
     name: str = "network",
     notes: tuple[str, ...] = (),
-) -> Network:
+) -> NetworkData:
     fields: dict[str, Value] = {}
     for key, value in case.items():
         if key in _TABLES or key in _BRANCH_EXTRAS:
@@ -118,7 +118,9 @@ def _pandapower_buses(fields: dict[str, Value], from_pandapower: bool) -> None:
         )
 
 
-def _with_extras(network: Network, extras: dict[str, list[Fraction]], source: str) -> Network:
+def _with_extras(
+    network: NetworkData, extras: dict[str, list[Fraction]], source: str
+) -> NetworkData:
     """Move a branch's conductance, and what its two ends do not share, to the buses: exactly."""
     buses = {bus.id: bus for bus in network.all_buses}
     for row, branch in enumerate(network.all_branches):

@@ -8,7 +8,6 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
-from algpf.grid.elements import ZERO
 from algpf.grid.formats.places import located
 from algpf.grid.formats.sheets import (
     ACTIVE,
@@ -20,7 +19,8 @@ from algpf.grid.formats.sheets import (
     find_sheets,
     number,
 )
-from algpf.grid.network import Network
+from algpf.grid.model.data import NetworkData
+from algpf.grid.model.elements import ZERO
 from algpf.runtime.errors import InputError
 from algpf.runtime.text import printable, read_text
 
@@ -41,7 +41,7 @@ _STATUSES = {
 _UNLIMITED = {"inf": ("pmax", "qmax", "vmax", *RATINGS), "-inf": ("pmin", "qmin", "vmin")}
 
 
-def read(path: Path) -> Network:
+def read(path: Path) -> NetworkData:
     source = printable(str(path))
     texts = {} if path.is_dir() else {source: read_text(path)}
     name = path.resolve().name if path.is_dir() else path.stem
@@ -67,7 +67,7 @@ def _companions(path: Path) -> list[Path]:
     return [file for file in named if family(file) == family(path)]
 
 
-def parse_tables(texts: Mapping[str, str], source: str, name: str = "network") -> Network:
+def parse_tables(texts: Mapping[str, str], source: str, name: str = "network") -> NetworkData:
     sheets: dict[str, Sheet] = {}
     bases: list[Row] = []
     for label, text in texts.items():
@@ -102,7 +102,7 @@ class _Tables:
         ]
         self.base_kv: dict[int, Fraction] = {}
 
-    def network(self, source: str, name: str) -> Network:
+    def network(self, source: str, name: str) -> NetworkData:
         places: dict[str, list[str]] = {"bus": [], "gen": [], "branch": []}
         elements: dict[str, list[dict[str, Any]]] = {"bus": [], "gen": [], "branch": []}
 
@@ -122,7 +122,7 @@ class _Tables:
             for row in self.sheets[kind].rows if kind in self.sheets else ():
                 add(kind, row, build(self.values(self.sheets[kind], row)))
         with located(source, places):
-            return Network(
+            return NetworkData(
                 elements["bus"], elements["branch"], elements["gen"],
                 base_mva=self.base, name=name, notes=self.notes,
             )  # fmt: skip

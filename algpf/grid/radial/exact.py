@@ -7,7 +7,7 @@ import numpy as np
 from flint import acb, arb, fmpq
 from numpy.typing import NDArray
 
-from algpf.grid.admittance import Complex
+from algpf.grid.model.admittance import Complex
 from algpf.runtime.numbers import to_fmpq
 
 Floats = NDArray[np.float64]

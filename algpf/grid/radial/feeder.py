@@ -8,8 +8,8 @@ from fractions import Fraction
 
 from flint import fmpq
 
-from algpf.grid.admittance import Complex
-from algpf.grid.elements import Branch, Bus
+from algpf.grid.model.admittance import Complex
+from algpf.grid.model.elements import Branch, Bus
 from algpf.grid.network import Network
 from algpf.grid.radial.exact import parts, rational
 from algpf.runtime.errors import InputError

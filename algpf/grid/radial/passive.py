@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from algpf.grid.admittance import Complex
+from algpf.grid.model.admittance import Complex
 from algpf.grid.radial.budget import Budget
 from algpf.grid.radial.exact import Floats, enclose, norm, outward, rational
 from algpf.grid.radial.feeder import Node

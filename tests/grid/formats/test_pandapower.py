@@ -7,10 +7,10 @@ import sys
 import numpy as np
 import pytest
 
-from algpf.grid.admittance import admittance_matrix
 from algpf.grid.cases import load
+from algpf.grid.model.admittance import admittance_matrix
 from algpf.runtime.errors import InputError
-from algpf.studies.solve import solve
+from algpf.studies.solve.study import solve
 
 pp = pytest.importorskip("pandapower")
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning")

@@ -5,8 +5,8 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from algpf.grid.admittance import admittance_matrix
 from algpf.grid.formats.psse.assembly import parse_psse
+from algpf.grid.model.admittance import admittance_matrix
 from algpf.runtime.errors import InputError
 from tests.grid.formats.samples import FOUR, sample
 

@@ -7,13 +7,13 @@ from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
 
-from algpf.grid.admittance import Complex
-from algpf.grid.elements import BUS_TYPES, ZERO, Branch, Bus, Generator
 from algpf.grid.formats.loads import with_load
 from algpf.grid.formats.places import located
 from algpf.grid.formats.psse.records import RawFile, Record, parse_raw
 from algpf.grid.formats.psse.transformers import transformers
-from algpf.grid.network import Network
+from algpf.grid.model.admittance import Complex
+from algpf.grid.model.data import NetworkData
+from algpf.grid.model.elements import BUS_TYPES, ZERO, Branch, Bus, Generator
 from algpf.runtime.text import printable, read_text
 
 _NOT_HELD = (
@@ -35,11 +35,11 @@ _REMARKS = {
 }
 
 
-def read(path: Path) -> Network:
+def read(path: Path) -> NetworkData:
     return parse_psse(read_text(path), printable(str(path)), path.stem)
 
 
-def parse_psse(text: str, source: str = "the case", name: str = "network") -> Network:
+def parse_psse(text: str, source: str = "the case", name: str = "network") -> NetworkData:
     raw = parse_raw(text, source)
     draft = _Draft(raw)
     notes = [_REMARKS[kind].format(count) for kind, count in sorted(draft.remarks.items()) if count]
@@ -50,7 +50,7 @@ def parse_psse(text: str, source: str = "the case", name: str = "network") -> Ne
     ]
     with located(source, draft.places):
         buses = [draft.finished(bus) for bus in draft.buses]
-        return Network(
+        return NetworkData(
             buses, draft.branches, draft.generators, base_mva=raw.base_mva, name=name, notes=notes
         )
 

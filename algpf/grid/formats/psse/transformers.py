@@ -8,9 +8,9 @@ from fractions import Fraction
 from itertools import pairwise
 from typing import NamedTuple
 
-from algpf.grid.admittance import Complex
-from algpf.grid.elements import ONE, ZERO, Branch, Bus, BusType
 from algpf.grid.formats.psse.records import RawFile, Record
+from algpf.grid.model.admittance import Complex
+from algpf.grid.model.elements import ONE, ZERO, Branch, Bus, BusType
 
 _WATTS = 10**6
 _OUT_OF_SERVICE = {0: (0, 1, 2), 1: (), 2: (1,), 3: (2,), 4: (0,)}  # STAT -> windings

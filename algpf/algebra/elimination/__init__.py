@@ -1,0 +1,1 @@
+"""Eliminating variables: by sampling, and along the graph of a system."""

@@ -1,0 +1,220 @@
+"""Eliminate the variables of a system with parameters, by sampling.
+
+For most parameter values the system must have finitely many solutions. A system with `I` must
+become rational under a linear change of variables, as one in conjugate coordinates does. Results
+are confirmed at a fresh prime and fresh points, and so are probabilistic.
+"""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TypeVar
+
+import numpy as np
+from flint import fmpq_mpoly, fmpz_mpoly, fmpz_mpoly_ctx, nmod_poly
+
+from algpf.algebra.elimination.effort import LONG_SECONDS, Effort, height_of
+from algpf.algebra.elimination.sampling import (
+    Quantities,
+    Sampler,
+    random_points,
+    random_zero,
+    restrict,
+)
+from algpf.algebra.groebner.primes import Primes, dropped_note
+from algpf.algebra.groebner.quotient import Characteristic, Circuit, generic_runs
+from algpf.algebra.groebner.reconstruction import until_accepted
+from algpf.algebra.groebner.tracing import Family, Recording, by_monomial
+from algpf.algebra.polynomials.polynomial import Polynomial, irreducible_factors
+from algpf.algebra.polynomials.system import PolynomialSystem
+from algpf.runtime.assurance import Assurance
+from algpf.runtime.errors import InputError
+from algpf.runtime.run import Run
+
+T = TypeVar("T")
+
+FOLD_GROWTH = 3.3  # The degree of a boundary for each solution, on meshed networks.
+
+
+class NotFiniteError(InputError):
+    """The system has infinitely many solutions for all parameter values."""
+
+    def __init__(
+        self, message: str = "The system has infinitely many solutions for every parameter value."
+    ) -> None:
+        super().__init__(message)
+
+
+@dataclass(frozen=True)
+class Eliminants:
+    """For each output, the squarefree relation between its values and the parameters."""
+
+    polynomials: tuple[Polynomial, ...]
+    solutions: int
+    notes: tuple[str, ...]
+    assurance: Assurance = Assurance.PROBABILISTIC
+
+
+@dataclass(frozen=True)
+class Locus:
+    """The parameter values at which a finite solution satisfies a condition.
+
+    All are squarefree. On `degenerate`, which `polynomial` leaves out, the solutions are not
+    finite in number. On `escapes` one goes to infinity. `skipped` of the `solutions` satisfy the
+    condition for all parameter values, and play no part.
+    """
+
+    polynomial: Polynomial
+    degenerate: Polynomial | None
+    escapes: Polynomial | None
+    solutions: int
+    skipped: int
+    notes: tuple[str, ...]
+    assurance: Assurance = Assurance.PROBABILISTIC
+
+
+def eliminants(
+    system: PolynomialSystem,
+    outputs: Mapping[str, fmpq_mpoly],
+    run: Run,
+    limit: float = LONG_SECONDS,
+) -> Eliminants:
+    """Return the relation of each output to the parameters, in its name and theirs."""
+    contexts = [fmpz_mpoly_ctx.get((name, *system.parameters), "degrevlex") for name in outputs]
+
+    def eliminate(sampler: Sampler, solutions: int) -> Eliminants:
+        relations = [context.constant(1) for context in contexts]
+        if solutions:
+            circuit = Circuit(sampler.recording.family)
+            sample = Characteristic(circuit, list(map(circuit.polynomial, outputs.values())))
+            approve = _gate(sampler, sample, Effort(solutions, height_of(system), 1, limit))
+            cleared = sampler.without(
+                Quantities(sample, slice(None)), sampler.escapes(), len(outputs)
+            )
+            found = sampler.polynomials(cleared, str(list(outputs.values())), approve)
+            relations = [c.from_dict(terms) for c, terms in zip(contexts, found, strict=True)]
+        polynomials = tuple(Polynomial(_squarefree(relation, sampler)) for relation in relations)
+        return Eliminants(polynomials, solutions, dropped_note(sampler.dropped))
+
+    return _sample(system, list(outputs.values()), eliminate, run)
+
+
+def vanishing_locus(
+    system: PolynomialSystem, condition: fmpq_mpoly, run: Run, limit: float = LONG_SECONDS
+) -> Locus:
+    """Return the parameter values at which a solution makes `condition` zero."""
+    degree = max(
+        (sum(m) for m in by_monomial(system.adopt(condition), len(system.variables))), default=0
+    )
+
+    def find(sampler: Sampler, solutions: int) -> Locus:
+        effort = Effort(solutions, height_of(system), max(1, degree / 2), limit)
+        return _locus(
+            sampler, lambda circuit: circuit.polynomial(condition), str(condition), effort
+        )
+
+    return _sample(system, [condition], find, run)
+
+
+def singular_locus(system: PolynomialSystem, run: Run, limit: float = LONG_SECONDS) -> Locus:
+    """Return the parameter values at which a square system has a singular solution."""
+    if not system.is_square:
+        raise ValueError("the system is not square")
+
+    def find(sampler: Sampler, solutions: int) -> Locus:
+        effort = Effort(solutions, height_of(system), FOLD_GROWTH, limit)
+        return _locus(sampler, lambda c: c.determinant(system.jacobian(), run), "singular", effort)
+
+    return _sample(system, [], find, run)
+
+
+def _sample(
+    system: PolynomialSystem,
+    others: Sequence[fmpq_mpoly],
+    work: Callable[[Sampler, int], T],
+    run: Run,
+) -> T:
+    family = Family(system)
+    denominators = (int(value.denominator) for other in others for value in other.coeffs())
+    primes = Primes(run, math.lcm(family.slots.denominator, *denominators))
+    dropped: list[int] = []
+
+    def attempt() -> T:
+        winner, witness, outvoted = generic_runs(family, primes, run)
+        dropped.extend(outvoted)
+        staircase = winner.staircase(run)
+        if staircase is None:
+            raise NotFiniteError
+        return work(Sampler(winner, witness, primes, dropped, run), staircase.size)
+
+    return until_accepted(attempt)
+
+
+def _gate(sampler: Sampler, sample: Characteristic, effort: Effort) -> Callable[[int], None]:
+    """Refuse a hopeless job now, and return the check to make once the degrees are known."""
+    products = sample.products(sampler.recording, sampler.run)
+    effort.approve_roughly(sampler.count, products, sampler.run)
+    return lambda samples: effort.approve(samples, products, sampler.run)
+
+
+def _locus(sampler: Sampler, build: Callable[[Circuit], int], key: str, effort: Effort) -> Locus:
+    """Factor the norm of the condition, which is the product of its values at the solutions."""
+    context, run = sampler.context, sampler.run
+    one = context.constant(1)
+    if not effort.solutions:
+        return Locus(Polynomial(one), None, None, 0, 0, dropped_note(sampler.dropped))
+    effort.approve_roughly(sampler.count, None, run)
+    circuit = Circuit(sampler.recording.family)
+    sample = Characteristic(circuit, [build(circuit)])
+    approve = _gate(sampler, sample, effort)
+    skipped = min(_zeros(sample, each, run) for each in (sampler.recording, sampler.witness))
+
+    # Where a solution escapes, the norm may vanish without cause or hide a zero behind a pole.
+    # Those factors, and the parameters themselves, are divided out and judged one by one.
+    escapes = sampler.escapes()
+    doubtful = escapes + [symbol for symbol in context.gens() if symbol not in escapes]
+    norm = sampler.without(Quantities(sample, slice(skipped, skipped + 1)), doubtful, 1)
+    (terms,) = sampler.polynomials(norm, key, approve)
+    rest = context.from_dict({powers[1:]: value for powers, value in terms.items()})
+
+    kept, degenerate = [], []
+    for factor in [*doubtful, *irreducible_factors(rest)]:
+        special = _run_on(factor, sampler)
+        if special.staircase(run) is None:
+            degenerate.append(factor)
+        elif factor not in doubtful or _zeros(sample, special, run) > skipped:
+            kept.append(factor)
+    return Locus(
+        Polynomial(math.prod(kept, start=one)),
+        Polynomial(math.prod(degenerate)) if degenerate else None,
+        Polynomial(math.prod(escapes)) if escapes else None,
+        effort.solutions,
+        skipped,
+        dropped_note(sampler.dropped),
+    )
+
+
+def _zeros(sample: Characteristic, recording: Recording, run: Run) -> int:
+    """Return how many solutions at the recording's own point make the condition zero."""
+    point = np.array([[recording.point]], np.uint32)
+    values, _ = sample(recording, [recording.prime], point, run)
+    return int(np.flatnonzero(np.append(values, 1))[0])
+
+
+def _run_on(factor: fmpz_mpoly, sampler: Sampler) -> Recording:
+    """Return the run at a random point of an irreducible hypersurface, modulo some prime."""
+    while True:
+        sampler.run.check()
+        prime = next(sampler.primes)
+        if (point := random_zero(factor, prime, sampler.generator)) is not None:
+            return sampler.recording.family.learn(prime, sampler.run, point)
+
+
+def _squarefree(relation: fmpz_mpoly, sampler: Sampler) -> fmpz_mpoly:
+    """Remove repeated factors. One sample usually shows that there are none, which saves a gcd."""
+    prime = sampler.witness.prime
+    (point,) = random_points(1, sampler.count, prime, sampler.generator).tolist()
+    image = restrict(relation, [nmod_poly(part, prime) for part in ([0, 1], *([x] for x in point))])
+    if image.degree() == relation.degrees()[0] and image.gcd(image.derivative()).degree() == 0:
+        return relation
+    return relation / relation.gcd(relation.derivative(0))

@@ -1,0 +1,1 @@
+"""Gröbner bases, and computing in the quotient rings that they describe."""

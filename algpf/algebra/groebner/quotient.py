@@ -1,0 +1,154 @@
+"""Computing in the quotient ring of a zero-dimensional system, at many samples at once."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from flint import fmpq_mpoly
+from numpy.typing import NDArray
+
+from algpf._kernels._core import algebra as kernel
+from algpf.algebra.groebner.primes import Election, Primes, elect
+from algpf.algebra.groebner.tracing import Family, Recording, Slots, by_monomial
+from algpf.algebra.polynomials.packed import Monomial, Residues
+from algpf.algebra.polynomials.system import PolynomialSystem, Terms
+from algpf.runtime.run import Run
+
+ONE = 0
+"""The register that holds the ring's unit."""
+
+_SUM = -1
+
+
+def generic_runs(family: Family, primes: Primes, run: Run) -> Election[Recording]:
+    """Return two runs at random primes and points that agree on the shape of the basis."""
+    return elect(family.learn, lambda recording: recording.shape(run), primes, run)
+
+
+def count_solutions(system: PolynomialSystem, run: Run) -> int | None:
+    """Return the number of complex solutions with multiplicity, or None if there is no end to them.
+
+    Parameters take random values. Two primes must agree, so the count is probabilistic.
+    """
+    family = Family(system)
+
+    def count(prime: int, worker: Run) -> int | None:
+        staircase = family.learn(prime, worker, replayable=False).staircase(worker)
+        return None if staircase is None else staircase.size
+
+    return elect(count, lambda size: size, Primes(run, family.slots.denominator), run).winner
+
+
+class Circuit:
+    """A straight-line program whose registers are elements of a family's quotient ring."""
+
+    def __init__(self, family: Family) -> None:
+        self.family = family
+        self.slots = list(family.slots.polynomials)
+        self.instructions: list[tuple[int, int, list[tuple[int, int]]]] = []
+        self._multiples: dict[tuple[int, Monomial], int] = {}
+        self._slot_numbers: dict[frozenset[Any], int] = {}
+
+    def polynomial(self, polynomial: fmpq_mpoly) -> int:
+        """Return the register that holds this polynomial."""
+        return self._sum([(self.family.system.adopt(polynomial), ONE)])
+
+    def determinant(self, matrix: Sequence[Sequence[fmpq_mpoly]], run: Run) -> int:
+        """Return the register of a determinant, up to sign, by its minors on the first rows.
+
+        Multiplying it out first would give far more terms, above all with parameters.
+        """
+        rows = _narrow_order([{j: e for j, e in enumerate(row) if e != 0} for row in matrix])
+        minors: dict[frozenset[int], int] = {frozenset(): ONE}
+        for done, row in enumerate(rows, 1):
+            run.check()
+            closed = set(range(len(matrix))).difference(*rows[done:])
+            products: dict[frozenset[int], list[tuple[fmpq_mpoly, int]]] = {}
+            for columns, minor in minors.items():
+                for column, entry in row.items():
+                    if column not in columns and closed <= (larger := columns | {column}):
+                        sign = (-1) ** sum(other > column for other in columns)
+                        products.setdefault(larger, []).append((sign * entry, minor))
+            minors = {columns: self._sum(terms) for columns, terms in products.items()}
+        return minors.popitem()[1] if minors else self._sum([])
+
+    def _sum(self, products: Sequence[tuple[fmpq_mpoly, int]]) -> int:
+        count = len(self.family.system.variables)
+        terms = [
+            (self._slot(coefficient), self._multiple(register, monomial))
+            for polynomial, register in products
+            for monomial, coefficient in by_monomial(polynomial, count).items()
+        ]
+        self.instructions.append((_SUM, 0, terms))
+        return len(self.instructions)
+
+    def _slot(self, coefficient: Terms) -> int:
+        number = self._slot_numbers.setdefault(frozenset(coefficient.items()), len(self.slots))
+        if number == len(self.slots):
+            self.slots.append(coefficient)
+        return number
+
+    def _multiple(self, register: int, monomial: Monomial) -> int:
+        current, reached = register, [0] * len(monomial)
+        for variable, power in enumerate(monomial):
+            for _ in range(power):
+                reached[variable] += 1
+                key = register, tuple(reached)
+                if key not in self._multiples:
+                    self.instructions.append((variable, current, []))
+                    self._multiples[key] = len(self.instructions)
+                current = self._multiples[key]
+        return current
+
+
+def _narrow_order(rows: list[dict[int, Any]]) -> list[dict[int, Any]]:
+    """Order rows so that few columns are in use at a time, which keeps the minors few."""
+    ordered: list[dict[int, Any]] = []
+    used: set[int] = set()
+    while rows:
+        best = min(range(len(rows)), key=lambda index: len(rows[index].keys() - used))
+        ordered.append(rows.pop(best))
+        used.update(ordered[-1])
+    return ordered
+
+
+class Characteristic:
+    """The characteristic polynomials of some registers, as functions of the prime and the point.
+
+    With `weights`, each is followed by a polynomial for each weight w: the sum over the solutions
+    z of w(z) times the characteristic polynomial without z's factor.
+    """
+
+    def __init__(
+        self, circuit: Circuit, targets: Sequence[int], weights: Sequence[int] = ()
+    ) -> None:
+        self._program = list(circuit.instructions), list(targets), list(weights)
+        self._slots = Slots(circuit.family.system, circuit.slots)
+
+    def products(self, recording: Recording, run: Run) -> float:
+        """Return about how many modular products one sample costs."""
+        staircase = recording.staircase(run)
+        assert staircase is not None
+        instructions, targets, _ = self._program
+        steps = staircase.border + (1 + 2 * len(targets)) * staircase.size + len(instructions)
+        return recording.learnt(run).trace.products + steps * staircase.size**2 / 2
+
+    def __call__(
+        self, recording: Recording, primes: Sequence[int], points: Residues, run: Run
+    ) -> tuple[Residues, NDArray[np.bool_]]:
+        """Return the coefficients by prime, point, polynomial and power, without the leading one.
+
+        Also return, for each prime, whether all its samples followed the recording.
+        """
+        trace, staircase = recording.learnt(run).trace, recording.staircase(run)
+        assert staircase is not None
+        program = kernel.Program(*self._program)
+        samples = self._slots.arguments(primes, points)
+        values, good = run.kernel(
+            lambda control: kernel.characteristic(trace, staircase, program, *samples, control),
+            "Samples",
+            len(primes) * points.shape[1],
+        )
+        _, targets, weights = self._program
+        shape = (*points.shape[:2], len(targets) * (len(weights) + 1), staircase.size)
+        return values.reshape(shape), np.min(good.reshape(shape[:2]), axis=1) > 0

@@ -1,0 +1,160 @@
+"""The rational univariate representation of a system with finitely many solutions (Rouillier)."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from flint import fmpq_mpoly, fmpq_poly, fmpz, fmpz_poly, nmod_poly
+
+from algpf.algebra.groebner.primes import Primes, dropped_note
+from algpf.algebra.groebner.quotient import Characteristic, Circuit, generic_runs
+from algpf.algebra.groebner.reconstruction import Images, is_multiple, lift, modulo, until_accepted
+from algpf.algebra.groebner.tracing import LANES, Family, Recording, TraceRejectedError
+from algpf.algebra.polynomials.packed import Residues, Words, to_integers
+from algpf.algebra.polynomials.system import PolynomialSystem
+from algpf.runtime.run import Run
+
+
+@dataclass(frozen=True)
+class Univariate:
+    """The solutions, one for each root t of the squarefree `polynomial`. Probabilistic.
+
+    At a solution t is the sum of `form[i]` times variable i, and variable i is
+    `numerators[i](t) / (denominators[i] * polynomial'(t))`. `factors` splits the polynomial by the
+    multiplicity of the solutions, and `count` is their number with multiplicity, which may be 0.
+    """
+
+    form: tuple[int, ...]
+    polynomial: fmpz_poly
+    factors: tuple[tuple[fmpz_poly, int], ...]
+    numerators: tuple[fmpz_poly, ...]
+    denominators: tuple[fmpz, ...]
+    count: int
+    notes: tuple[str, ...] = ()
+
+
+def rational_univariate(
+    system: PolynomialSystem, run: Run, coordinates: Sequence[fmpq_mpoly] = ()
+) -> Univariate | None:
+    """Return the representation of a rational system, or None if its solutions are not finite.
+
+    Any `coordinates` stand in for the variables, and the last is the first choice for t. They
+    must determine the variables. The system may have `I` if it is rational in these coordinates.
+    """
+    if system.parameters or (system.gaussian and not coordinates):
+        raise ValueError("the system must have rational coefficients and no parameters")
+    coordinates = coordinates or system.ring.gens()
+    family = Family(system)
+    denominators = (int(value.denominator) for x in coordinates for value in x.coeffs())
+    primes = Primes(run, math.lcm(family.slots.denominator, *denominators))
+    dropped: list[int] = []
+
+    def attempt() -> Univariate | None:
+        winner, witness, outvoted = generic_runs(family, primes, run)
+        dropped.extend(outvoted)
+        staircase = winner.staircase(run)
+        if staircase is None:
+            return None
+        count = staircase.size
+        if not count:
+            return Univariate((), fmpz_poly([1]), (), (), (), 0, dropped_note(dropped))
+        form, sample, expected = _separating_form(witness, coordinates, count, run)
+
+        def confirm(vectors: list[Words]) -> bool:
+            found = modulo(vectors[0], witness.prime)
+            return is_multiple(found, expected, witness.prime)
+
+        images = run.map(
+            partial(_images, sample, winner),
+            primes.batches(LANES),
+            label=f"Batches of {LANES} primes",
+            key=system.fingerprint("univariate", coordinates, form, winner.prime),
+        )
+        (words,) = lift(images, [slice(None)], confirm, dropped, run)
+        leading, *rest = to_integers(words)
+        parts = [fmpz_poly(rest[at : at + count]) for at in range(0, len(rest), count)]
+        characteristic = parts[0] + fmpz_poly([0] * count + [leading])
+        return _assemble(form, characteristic, parts[1:], dropped_note(dropped))
+
+    return until_accepted(attempt)
+
+
+def _images(sample: Characteristic, recording: Recording, primes: list[int], run: Run) -> Images:
+    values, good = sample(recording, primes, np.empty((len(primes), 1, 0), np.uint32), run)
+    rows = np.insert(values.reshape(len(primes), -1), 0, 1, axis=1)
+    return [(p, row if ok else None) for p, row, ok in zip(primes, rows, good, strict=True)]
+
+
+def _linear(coordinates: Sequence[fmpq_mpoly], form: Sequence[int]) -> fmpq_mpoly:
+    return sum(weight * x for weight, x in zip(form, coordinates, strict=True))
+
+
+def _candidates(count: int, run: Run) -> Iterator[tuple[int, ...]]:
+    """Yield linear forms, the simplest first, since those give the shortest coefficients."""
+    for variable in reversed(range(count)):
+        yield tuple(int(index == variable) for index in range(count))
+    generator = run.random("separating form")
+    for bits in range(1, 25):
+        yield tuple(generator.randint(1, 1 << bits) for _ in range(count))
+
+
+def _separating_form(
+    recording: Recording, coordinates: Sequence[fmpq_mpoly], count: int, run: Run
+) -> tuple[tuple[int, ...], Characteristic, Residues]:
+    """Return a form that takes as many values on the solutions as a random one.
+
+    Also return the program for its representation, and the result at the recording's prime.
+    """
+    prime = recording.prime
+
+    def attempt(form: Sequence[int]) -> tuple[int, Characteristic, Residues]:
+        circuit = Circuit(recording.family)
+        target = circuit.polynomial(_linear(coordinates, form))
+        sample = Characteristic(circuit, [target], list(map(circuit.polynomial, coordinates)))
+        ((_, image),) = _images(sample, recording, [prime], run)
+        if image is None:
+            raise TraceRejectedError
+        polynomial = nmod_poly([*image[1 : count + 1].tolist(), 1], prime)
+        return count - polynomial.gcd(polynomial.derivative()).degree(), sample, image
+
+    generator = run.random("random form")
+    distinct = 0
+    for form in _candidates(len(coordinates), run):
+        taken, sample, image = attempt(form)
+        if taken < count and not distinct:
+            randoms = ([generator.randrange(prime) for _ in coordinates] for _ in range(2))
+            distinct = max(attempt(other)[0] for other in randoms)
+        if taken >= (distinct or count):
+            return form, sample, image
+    raise TraceRejectedError
+
+
+def _assemble(
+    form: tuple[int, ...],
+    characteristic: fmpz_poly,
+    weighted: Sequence[fmpz_poly],
+    notes: tuple[str, ...],
+) -> Univariate:
+    """Turn variable = weighted / characteristic' into the form that `Univariate` states."""
+    factors = tuple(characteristic.factor_squarefree()[1])
+    squarefree = math.prod((factor for factor, _ in factors), start=fmpz_poly([1]))
+    if squarefree.degree() == characteristic.degree():
+        scale = characteristic.leading_coefficient() // squarefree.leading_coefficient()
+        quotients = [fmpq_poly(numerator, scale) for numerator in weighted]
+    else:
+        # At a root of multiplicity m both sides have a zero of order m - 1, and then differ by m.
+        repeated = fmpq_poly(characteristic) // squarefree
+        quotients = [fmpq_poly(0)] * len(weighted)
+        for factor, multiplicity in factors:
+            others = fmpq_poly(squarefree // factor)
+            selector = others * others.xgcd(factor)[1] / multiplicity
+            quotients = [
+                (known + selector * (numerator // repeated)) % squarefree
+                for known, numerator in zip(quotients, map(fmpq_poly, weighted), strict=True)
+            ]
+    numerators = tuple(quotient.numer() for quotient in quotients)
+    denominators = tuple(quotient.denom() for quotient in quotients)
+    count = characteristic.degree()
+    return Univariate(form, squarefree, factors, numerators, denominators, count, notes)

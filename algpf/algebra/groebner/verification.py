@@ -1,0 +1,95 @@
+"""Prove, in exact arithmetic, that a candidate over Q is the reduced basis of given generators."""
+
+from collections.abc import Iterable, Sequence
+
+from flint import fmpz
+
+from algpf.algebra.groebner.basis import Basis, compute_basis
+from algpf.algebra.groebner.buchberger import Pairs, interreduced, update_pairs
+from algpf.algebra.polynomials.ordered_ring import Element, OrderedRing, divides
+from algpf.algebra.polynomials.orders import MonomialOrder
+from algpf.runtime.run import Run
+
+_PRIMES_TO_TRY = 3
+
+
+def obstacle(candidate: Basis, generators: Sequence[Element], run: Run) -> str | None:
+    """Return None if the proof succeeds, and otherwise the step at which it fails.
+
+    The generators lie in the candidate's ring under grevlex.
+    """
+    ring, graded = candidate.ring, candidate.ring.graded()
+    generators = [element for element in generators if not element.is_zero()]
+    if not _is_basis_containing(candidate, [ring.adopt(f, graded) for f in generators], run):
+        return "it is not a Gröbner basis whose ideal holds the generators"
+    if tuple(interreduced(map(ring.monic, candidate.elements), ring, run)) != candidate.elements:
+        return "it is not reduced"
+    members = _known_members(generators, graded, run)
+    if members is None:
+        return "the basis of the homogenised generators could not be proved"
+    claimed = (graded.adopt(element, ring) for element in candidate.elements)
+    if not _all_reduce_to_zero(claimed, members, graded, run):
+        return "not all of it could be shown to lie in the generators' ideal"
+    return None
+
+
+def _known_members(
+    generators: Sequence[Element], ring: OrderedRing, run: Run
+) -> list[Element] | None:
+    """Return polynomials that surely lie in the ideal, and that are a basis but for bad luck."""
+    # Arnold's argument, which holds only for homogeneous ideals. Reduction modulo a prime cannot
+    # raise the dimension of the ideal in any degree. So if a basis holds the ideal, and each of
+    # its leading monomials also leads modulo some prime, then it holds nothing more.
+    wide = OrderedRing((*ring.names, "#h"), MonomialOrder.of("grevlex", ring.size + 1), 0)
+    homogeneous = [
+        wide.element({(*m, int(f.total_degree()) - sum(m)): c for m, c in ring.terms(f).items()})
+        for f in generators
+    ]
+    basis = compute_basis(homogeneous, wide, run)
+    if not _is_basis_containing(basis, homogeneous, run):
+        return None
+    if not _leads_modulo_a_prime(basis, homogeneous, run):
+        return None
+    members = (e.subs({"#h": 1}).project_to_context(ring.context) for e in basis.elements)
+    return interreduced(map(ring.monic, members), ring, run)
+
+
+def _leads_modulo_a_prime(basis: Basis, generators: Sequence[Element], run: Run) -> bool:
+    draw, ring = run.random("verification"), basis.ring
+    for _ in range(_PRIMES_TO_TRY):
+        while not fmpz(prime := draw.randrange(2**30, 2**31)).is_prime():
+            continue
+        field = OrderedRing(ring.names, ring.order, prime)
+        images = [
+            field.element({m: c % prime for m, c in ring.integer_terms(f).items()})
+            for f in generators
+        ]
+        # Even with its random shortcuts, F4 only ever forms combinations of its input.
+        modular = compute_basis(images, field, run).leads
+        if all(any(divides(other, lead) for other in modular) for lead in basis.leads):
+            return True
+    return False
+
+
+def _is_basis_containing(basis: Basis, generators: Sequence[Element], run: Run) -> bool:
+    """Buchberger's criterion, with the generators as further polynomials that must vanish."""
+    ring, monic = basis.ring, [basis.ring.monic(element) for element in basis.elements]
+    pairs: Pairs = {}
+    for count in range(len(monic)):
+        run.check()
+        update_pairs(pairs, basis.leads[: count + 1])
+    stage = run.stage("Proving the basis", len(pairs))
+
+    def combinations() -> Iterable[Element]:
+        yield from generators
+        for i, j in pairs:
+            yield ring.s_polynomial(monic[i], monic[j])
+            stage.advance()
+
+    return _all_reduce_to_zero(combinations(), monic, ring, run)
+
+
+def _all_reduce_to_zero(
+    elements: Iterable[Element], divisors: Sequence[Element], ring: OrderedRing, run: Run
+) -> bool:
+    return all(ring.remainder(element, divisors, run).is_zero() for element in elements)

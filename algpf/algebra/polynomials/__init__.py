@@ -1,0 +1,1 @@
+"""Polynomials and systems: their types, orders, text forms and parsers."""

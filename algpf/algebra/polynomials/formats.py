@@ -1,0 +1,211 @@
+"""Polynomial systems as text: msolve's format in; msolve's, Singular's and PHCpack's out."""
+
+import re
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from decimal import Context
+from typing import Any, cast
+
+from flint import fmpq_mpoly, fmpz
+
+from algpf.algebra.polynomials.expansion import Expander, ring_names
+from algpf.algebra.polynomials.ordered_ring import Element, OrderedRing
+from algpf.algebra.polynomials.orders import MonomialOrder, OrderKind
+from algpf.algebra.polynomials.parsing import NAME, Source, parse_list, shorten
+from algpf.algebra.polynomials.polynomial import Polynomial
+from algpf.algebra.polynomials.system import IMAGINARY_UNIT, PolynomialSystem, ring, terms_of
+from algpf.runtime.errors import InputError
+
+MAX_MODULUS_BITS = 1024
+
+_COMMENT = re.compile(r"#[^\n]*|/\*.*?(?:\*/|\Z)", re.DOTALL)
+_CONTINUATION = re.compile(r"(?:\\|\.\.\.)[ \t]*\n")
+_NUMBER_LINE = re.compile(r"^[ \t]*([0-9]+)[ \t]*(?:[,;][ \t]*)?$", re.MULTILINE)
+_SIGNED_LINE = re.compile(r"[\w)][ \t]*\n\s*[-+]")
+
+
+@dataclass(frozen=True)
+class Generators:
+    """Polynomials as a user gave them: over GF(`modulus`), or over Q if that is zero.
+
+    `names` are the user's own spellings of the system's variables, and `symbols` the sympy
+    symbols among them.
+    """
+
+    system: PolynomialSystem
+    modulus: int
+    names: tuple[str, ...]
+    symbols: tuple[Any, ...] = ()
+
+
+def modulus_fault(modulus: int) -> str | None:
+    """Say what is wrong with a characteristic, if anything. FLINT aborts on a composite."""
+    if modulus.bit_length() > MAX_MODULUS_BITS:
+        return f"the modulus has more than {MAX_MODULUS_BITS} bits."
+    if modulus < 0 or (modulus and not fmpz(modulus).is_probable_prime()):
+        return f"the modulus {modulus} is not prime. Give a prime, or 0 for the rationals."
+    return None
+
+
+def read_msolve(text: str, label: str) -> Generators:
+    """Read a line of variables, a line with the characteristic, then polynomials and commas."""
+    source = Source(text, label, is_file=True)
+    bare = _CONTINUATION.sub(lambda found: " " * len(found[0]), _COMMENT.sub(_blank, text))
+    line = _NUMBER_LINE.search(bare)
+    if line is None or not bare[: line.start()].strip():
+        raise InputError(
+            f"{label}: this is not in msolve's format, which has the variables on the first line, "
+            "the characteristic (0 or a prime) on the second, then polynomials between commas."
+        )
+    names = []
+    for word in re.finditer(r"[^\s,;]+", bare[: line.start()]):
+        if not re.fullmatch(NAME, word[0]):
+            raise source.error(word.start(), f"{shorten(word[0])} is not a name for a variable.")
+        names.append(word[0])
+    modulus = int(fmpz(line[1]))
+    if fault := modulus_fault(modulus):
+        raise source.error(line.start(1), fault)
+    if not re.search(r"[,;]", bare[line.end() :]) and (at := _SIGNED_LINE.search(bare, line.end())):
+        raise source.error(
+            at.end() - 1,
+            "this may begin a polynomial or continue one. Put a comma before this line, "
+            "or after the last polynomial.",
+        )
+    variables = ring_names(names, label)
+    context = ring(variables)
+    expander = Expander(context, dict(zip(names, context.gens(), strict=True)))
+    equations = tuple(map(expander.polynomial, parse_list(source, line.end())))
+    if not equations:
+        raise InputError(f"{label}: no polynomial follows the characteristic.")
+    return Generators(PolynomialSystem(variables, equations), modulus, tuple(names))
+
+
+def _blank(comment: re.Match[str]) -> str:
+    return re.sub(r"[^\n]", " ", comment[0])
+
+
+def write_msolve(system: PolynomialSystem, modulus: int = 0) -> str:
+    """Return msolve's input. Parameters become the last variables, and `I` one with I^2 + 1."""
+    names = _acceptable(system.names, r"[A-Za-z]\w*")
+    lines = (_integral_text(f, names, modulus).replace(" ", "") for f in _with_unit(system))
+    return f"{','.join(names)}\n{modulus}\n" + ",\n".join(lines) + "\n"
+
+
+def write_singular(system: PolynomialSystem, modulus: int = 0, order: str = "dp") -> str:
+    """Return a Singular script that defines the ring `R` and the ideal `F`."""
+    # Singular's own words are in lower case, and have at least two letters and no digit.
+    names = _acceptable(
+        system.names, r"(?![RF]$|[A-Za-z][A-Za-z_]{2,}$|if$|or$|[a-zA-Z][ps]$)[A-Za-z]\w*"
+    )
+    lines = ",\n".join(f"  {_integral_text(f, names, modulus)}" for f in _with_unit(system))
+    return f"ring R = {modulus}, ({', '.join(names)}), {order};\nideal F =\n{lines or '  0'};\n"
+
+
+def write_phc(system: PolynomialSystem) -> str:
+    """Return PHCpack's input, with coefficients of 20 digits. Parameters count as unknowns."""
+    unknowns = system.variables + system.parameters
+    # PHCpack reads i as the imaginary unit, and e as the start of an exponent.
+    names = _acceptable(unknowns, r"(?![eEiI])[A-Za-z]\w*")
+    rounding = Context(prec=20, Emax=10**8, Emin=-(10**8))
+
+    def decimal(value: Any) -> str:
+        return f"{rounding.divide(int(value.p), int(value.q)):E}"
+
+    def line(polynomial: fmpq_mpoly) -> str:
+        # PHCpack takes i for the unit only straight after a number.
+        terms = (((*m[len(names) :], *m[: len(names)]), c) for m, c in polynomial.terms())
+        text = polynomial_text(terms, ["i"] * system.gaussian + names, decimal)
+        return " " + re.sub(r"(?<![\w*])i\b", "1*i", text) + ";"
+
+    lines = list(map(line, system.equations))
+    sizes = f"{len(lines)}" if len(lines) == len(unknowns) else f"{len(lines)} {len(unknowns)}"
+    return "\n".join([sizes, *lines]) + "\n"
+
+
+def polynomial_text(
+    terms: Iterable[tuple[Sequence[int], Any]],
+    names: Sequence[str],
+    number: Callable[[Any], str] = str,
+) -> str:
+    """Return the terms, in the order given, as text that `parse` reads back."""
+    pieces = []
+    for powers, value in terms:
+        factors = [n if e == 1 else f"{n}^{e}" for n, e in zip(names, powers, strict=True) if e]
+        if abs(value) != 1 or not factors:
+            factors.insert(0, number(abs(value)))
+        pieces += [" - " if value < 0 else " + ", "*".join(factors)]
+    if not pieces:
+        return "0"
+    return "-" * (pieces[0] == " - ") + "".join(pieces[1:])
+
+
+def parse_order(text: str, size: int) -> MonomialOrder:
+    """Read "lex", or blocks such as "grevlex:2,lex:3", where the last size may be left out."""
+    blocks: list[tuple[OrderKind, int]] = []
+    for part in str(text).lower().replace(" ", "").split(","):
+        found = re.fullmatch(r"(lex|grlex|grevlex)(?::([0-9]{1,9}))?", part)
+        if found is None:
+            raise InputError(
+                f"--order {shorten(str(text))}: choose lex, grlex or grevlex, "
+                "or blocks as in grevlex:2,lex:3."
+            )
+        rest = size - sum(count for _, count in blocks)
+        blocks.append((cast(OrderKind, found[1]), int(found[2] or rest)))
+    if sum(count for _, count in blocks) != size or min(count for _, count in blocks) < 1:
+        raise InputError(
+            f"--order {shorten(text)}: the blocks' sizes must be positive and add up to the "
+            f"{size} variables of the result."
+        )
+    return MonomialOrder(tuple(blocks))
+
+
+def order_text(order: MonomialOrder) -> str:
+    """Return what `parse_order` reads."""
+    if len(order.blocks) == 1:
+        return order.blocks[0][0]
+    return ",".join(f"{kind}:{size}" for kind, size in order.blocks)
+
+
+def element_of(polynomial: fmpq_mpoly, target: OrderedRing) -> Element:
+    """Return a rational polynomial in an ordered ring with the same variables."""
+    modulus = target.modulus
+    return target.element(_residues(polynomial, modulus) if modulus else terms_of(polynomial))
+
+
+def _with_unit(system: PolynomialSystem) -> tuple[fmpq_mpoly, ...]:
+    if not system.gaussian:
+        return system.equations
+    return (*system.equations, system.ring.gen(system.names.index(IMAGINARY_UNIT)) ** 2 + 1)
+
+
+def _integral_text(polynomial: fmpq_mpoly, names: Sequence[str], modulus: int) -> str:
+    if not modulus:
+        return polynomial_text(Polynomial(polynomial).to_flint().terms(), names)
+    terms = _residues(polynomial, modulus).items()
+    return polynomial_text(((powers, fmpz(value)) for powers, value in terms), names)
+
+
+def _residues(polynomial: fmpq_mpoly, modulus: int) -> dict[tuple[int, ...], int]:
+    """Return the non-zero terms modulo a prime."""
+    terms = {}
+    for powers, value in terms_of(polynomial).items():
+        if value.q % modulus == 0:
+            raise InputError(
+                f"The coefficient {shorten(str(value))} has no value modulo {modulus}, "
+                "which divides its denominator."
+            )
+        if residue := int(value.p) * pow(int(value.q), -1, modulus) % modulus:
+            terms[powers] = residue
+    return terms
+
+
+def _acceptable(names: Sequence[str], pattern: str) -> list[str]:
+    """Keep the names that match, and give the others a prefix."""
+    result: list[str] = []
+    for name in names:
+        if not re.fullmatch(pattern, name, re.ASCII):
+            name = "v0_" + re.sub(r"\W", "_", name, flags=re.ASCII)
+            while name in names or name in result:
+                name += "_"
+        result.append(name)
+    return result

@@ -1,0 +1,1 @@
+"""The real roots of polynomials and systems, and the regions between curves."""

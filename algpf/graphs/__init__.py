@@ -1,0 +1,1 @@
+"""Orderings, decompositions and families of graphs."""

@@ -1,1 +1,0 @@
-"""Numerical continuation of the power flow equations: rays, folds, limits and borders."""

@@ -1,0 +1,1 @@
+"""The circuit's equations, in the form that each engine takes."""

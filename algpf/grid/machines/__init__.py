@@ -1,0 +1,1 @@
+"""Dynamic devices, and a network of them as one model."""

@@ -1,0 +1,1 @@
+"""A network's exact data, and the circuit that it lowers to."""

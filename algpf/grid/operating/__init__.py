@@ -1,0 +1,1 @@
+"""The operating solution, and its branch as parameters move."""

@@ -1,0 +1,225 @@
+"""The border of the operating region in the plane of two parameters."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from itertools import groupby, pairwise
+
+import numpy as np
+from numpy.typing import NDArray
+
+from algpf.grid.operating.limits import Limit, Limits
+from algpf.grid.operating.rays import FOLD, Solver, State, Stop
+from algpf.grid.operating.walls import SINGULAR, Stretch, Walk, resample
+from algpf.numerics.paths import TOLERANCE
+from algpf.numerics.terms import Floats
+from algpf.runtime.errors import InputError, LimitError
+
+_CHECKS = 6
+_SKEW = 0.1  # keeps rays off the axes and diagonals, where symmetric networks have corners
+
+
+@dataclass(frozen=True, eq=False)
+class Side:
+    """A piece of the border. `limit` is None where the solution collapses."""
+
+    label: str
+    limit: Limit | None
+    points: Floats
+
+    @property
+    def is_edge(self) -> bool:
+        """Whether this is only the edge of the range that was searched."""
+        return self.limit is not None and self.limit.kind == "range"
+
+
+@dataclass(frozen=True, eq=False)
+class Border:
+    """The sides of a closed border in order, and whether they were found by rays."""
+
+    sides: list[Side]
+    box: Floats
+    by_rays: bool
+
+
+def trace_border(
+    solver: Solver, kinds: Collection[str], ranges: Mapping[str, tuple[float, float]], count: int
+) -> Border:
+    """Return the border of the region about the operating point, with about `count` points."""
+    model, switching = solver.model, len(solver.switches) > 0
+    names = " and ".join(parameter.name for parameter in model.parameters)
+    state = solver.first_solution(solver.relieved())
+    if state is None:
+        raise InputError(
+            f"{model.network.name} has no operating solution, and none was found by easing "
+            f"{names}. Use --set to start from values that have one."
+        )
+    box, scales = _survey(solver, state, ranges)
+    limits = Limits(model, kinds, switching, box)
+    state = _inside(solver, limits, state, box, scales)
+    fan = _Fan(solver, limits, state, scales)
+    stops = [fan.shoot(_SKEW + math.tau * k / _CHECKS) for k in range(_CHECKS)]
+    if not switching:
+        stretches = Walk(solver, limits, state, scales, fan.shoot).round_from(stops[0])
+        if stretches is not None:
+            plane = slice(model.size, model.width)
+            outline = np.array([point.z[plane] for each in stretches for point in each.points])
+            if all(fan.confirms(outline, stop) for stop in stops[1:]):
+                sides = _sides(solver, limits, stretches, scales, count)
+                return Border(sides, box, by_rays=False)
+    return Border(fan.sides(count), box, by_rays=True)
+
+
+def _survey(
+    solver: Solver, state: State, ranges: Mapping[str, tuple[float, float]]
+) -> tuple[Floats, Floats]:
+    """Return the box to search, and the size of the region along each axis."""
+    box, scales = np.empty((2, 2)), np.empty(2)
+    for k, parameter in enumerate(solver.model.parameters):
+        value, base = state.z[solver.model.size + k], solver.model.base[k]
+        if parameter.name in ranges:
+            box[k] = ranges[parameter.name]
+            scales[k] = (box[k, 1] - box[k, 0]) / 2
+        elif parameter.kind in ("V", "Vg"):
+            box[k], scales[k] = (0.5 * base, max(1.5 * base, 1.25 * value)), 0.5 * base
+        else:
+            signed = parameter.kind in ("Pd", "Qd", "Pg") or value < 0
+            found = [_reach(solver, state, k, sign) for sign in ((1, -1) if signed else (1,))]
+            near = min((d for d in found if d is not None), default=2 * max(abs(value), 0.5))
+            near = max(near, abs(value), 1e-6)
+            far = max((d for d in found if d is not None), default=near)
+            scales[k] = np.clip(far / 2, near, 5 * near) if signed else near
+            span = 3 * scales[k]
+            box[k] = value - span, max(value + span, 1.1 * base)
+            if not signed:
+                # At zero, loads and impedances make the equations degenerate.
+                box[k, 0] = 1e-3 * value
+    return box, scales
+
+
+def _reach(solver: Solver, state: State, axis: int, sign: int) -> float | None:
+    try:
+        stop = solver.shoot(state, sign * np.eye(2)[axis], reach=1e4)
+    except LimitError:
+        solver.run.check()
+        return None
+    return None if stop.cause == "reach" else stop.distance
+
+
+def _inside(solver: Solver, limits: Limits, state: State, box: Floats, scales: Floats) -> State:
+    """Return a solution strictly within the limits, near the operating one if that is not."""
+    slacks = limits.slacks(state.z)
+    if slacks.min() > 1e3 * TOLERANCE:
+        return state
+    here = state.z[solver.model.size :]
+    towards = [(box.mean(axis=1) - here) / scales, -here / scales]
+    angles = [math.atan2(y, x) for x, y in towards] + [math.tau * k / 24 for k in range(24)]
+    for angle in angles:
+        direction = scales * np.array([math.cos(angle), math.sin(angle)])
+        entry: State | None = state
+        if slacks.min() < -TOLERANCE:
+            reach = float(np.abs((box - here[:, None]) / scales[:, None]).max()) * 1.5
+            stop = solver.enter(state, direction, limits, reach)
+            entry = None if stop is None else stop.state
+        if entry is not None:
+            depth = solver.shoot(entry, direction, limits.slacks, stride=0.05).distance
+            if depth > 1e-6:
+                return solver.shoot(entry, direction, reach=depth / 2).state
+    worst = limits.items[int(slacks.argmin())]
+    if worst.kind == "range":
+        raise InputError(
+            f"no operating solution was found within the {worst.label}. Widen --range."
+        )
+    raise InputError(
+        f"{solver.model.network.name} violates {worst.label}, and no values of the two parameters "
+        "were found at which all limits hold. Choose fewer kinds with --limit."
+    )
+
+
+def _sides(
+    solver: Solver, limits: Limits, stretches: list[Stretch], scales: Floats, count: int
+) -> list[Side]:
+    size, run = solver.model.size, solver.run
+    walls = [None if s.wall == SINGULAR else limits.items[s.wall] for s in stretches]
+    real = [k for k, wall in enumerate(walls) if wall is None or wall.kind != "range"]
+    samples = dict(
+        zip(real, resample([stretches[k] for k in real], size, scales, count, run), strict=True)
+    )
+    sides = []
+    for k, (stretch, wall) in enumerate(zip(stretches, walls, strict=True)):
+        ends = np.array([stretch.points[end].z[size : size + 2] for end in (0, -1)])
+        sides.append(Side(FOLD if wall is None else wall.label, wall, samples.get(k, ends)))
+    return _joined(sides)
+
+
+def _joined(pieces: list[Side]) -> list[Side]:
+    """Join neighbouring pieces of one wall, the last and the first among them."""
+    groups = [list(group) for _, group in groupby(pieces, lambda piece: piece.limit or piece.label)]
+    first, last = pieces[0], pieces[-1]
+    if len(groups) > 1 and (first.label, first.limit) == (last.label, last.limit):
+        groups[0] = groups.pop() + groups[0]
+    sides = []
+    for group in groups:
+        points = np.concatenate([piece.points for piece in group])
+        moved = np.append(True, np.abs(np.diff(points, axis=0)).max(axis=1) > 1e-12)
+        sides.append(Side(group[0].label, group[0].limit, points[moved]))
+    return sides
+
+
+class _Fan:
+    """Rays from one solution. They check a walk, and stand in for it where it cannot go."""
+
+    def __init__(self, solver: Solver, limits: Limits, state: State, scales: Floats) -> None:
+        self._solver, self._limits, self._state, self._scales = solver, limits, state, scales
+        self._centre = state.z[solver.model.size :]
+        self._stride = 0.1 if len(limits.items) > 4 else 0.25
+
+    def shoot(self, angle: float) -> Stop:
+        direction = self._scales * np.array([math.cos(angle), math.sin(angle)])
+        return self._solver.shoot(self._state, direction, self._limits.slacks, stride=self._stride)
+
+    def _offsets(self, points: Floats) -> NDArray[np.complex128]:
+        x, y = ((points - self._centre) / self._scales).T
+        return np.asarray(x + 1j * y)
+
+    def confirms(self, outline: Floats, stop: Stop) -> bool:
+        """Tell whether a ray stopped on the outline, to within the coarseness of its chords."""
+        corners = self._offsets(outline)
+        end = self._offsets(stop.state.z[None, self._solver.model.size :])[0]
+        chords = np.roll(corners, -1) - corners
+        shares = ((end - corners) * chords.conj()).real / np.maximum(np.abs(chords) ** 2, 1e-300)
+        gaps = np.abs(corners + np.clip(shares, 0, 1) * chords - end)
+        return bool((gaps <= 0.1 * np.abs(chords) + 1e-6).any())
+
+    def _hit(self, angle: float) -> Side:
+        stop = self.shoot(angle)
+        point = stop.state.z[None, self._solver.model.size :]
+        limit = self._limits.items[stop.index] if stop.cause == "limit" else None
+        return Side(self._solver.cause(stop, self._limits), limit, point)
+
+    def sides(self, count: int) -> list[Side]:
+        """Shoot rays, halving first the widest gaps and those that hold a corner."""
+        stage = self._solver.run.stage("Shooting rays", count)
+        hits = {
+            float(a): self._hit(a) for a in _SKEW + np.linspace(0, math.tau, 16, endpoint=False)
+        }
+        hits[_SKEW + math.tau] = hits[_SKEW]
+
+        def need(pair: tuple[float, float]) -> float:
+            a, b = hits[pair[0]], hits[pair[1]]
+            gap = float(abs(self._offsets(a.points)[0] - self._offsets(b.points)[0]))
+            if pair[1] - pair[0] < 1e-6 or (a.is_edge and a.label == b.label):
+                return 0.0
+            return gap * (1 if a.label == b.label else 8)
+
+        needs = {pair: need(pair) for pair in pairwise(hits)}
+        while stage.done < count and len(hits) < 4 * count + 16 and max(needs.values()) > 0:
+            low, high = max(needs, key=needs.__getitem__)
+            middle = (low + high) / 2
+            hits[middle] = self._hit(middle)
+            del needs[low, high]
+            needs |= {pair: need(pair) for pair in ((low, middle), (middle, high))}
+            stage.advance(0 if hits[middle].is_edge else 1)
+        return _joined([hits[angle] for angle in sorted(hits)])

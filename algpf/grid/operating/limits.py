@@ -1,0 +1,209 @@
+"""Operating limits as slacks that must stay positive, and as equations for when they bind."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+
+from algpf.grid.formulations.floating import FlowModel, Held
+from algpf.grid.model.elements import Bus
+from algpf.numerics.terms import Floats, Term, Terms
+from algpf.runtime.errors import InputError
+
+KINDS = ("voltage", "reactive", "active", "line")
+
+
+@dataclass(frozen=True)
+class Limit:
+    """One bound on the bus numbered `target`, or on the line in that position.
+
+    `end` is 1 for an upper bound, or for a line's to end.
+    """
+
+    label: str
+    kind: str
+    target: int
+    value: Fraction
+    end: int = 0
+
+
+def parse_kinds(limits: bool | str | Iterable[str]) -> tuple[str, ...]:
+    """Return the kinds of limit that a user asked for: all of them for True."""
+    if isinstance(limits, bool) or limits is None:
+        return KINDS if limits else ()
+    kinds = [limits] if isinstance(limits, str) else list(limits)
+    for kind in kinds:
+        if kind not in KINDS:
+            raise InputError(f"unknown kind of limit {kind!r}. The kinds are {', '.join(KINDS)}.")
+    return tuple(kind for kind in KINDS if kind in kinds)
+
+
+def _output_range(model: FlowModel, bus: Bus, letter: str) -> list[Fraction | None]:
+    """Return the least and greatest output of all generators at a bus together."""
+    here = model.network.generators_at(bus.id)
+    bounds = ([getattr(unit, letter + side) for unit in here] for side in ("min", "max"))
+    return [None if None in each or not each else sum(each, Fraction(0)) for each in bounds]
+
+
+class Limits:
+    """The limits of the given kinds on everything that moves with the parameters.
+
+    A `box`, with a row (low, high) for each parameter, adds limits of the kind "range".
+    With `switching`, the reactive limits of PV buses are left to `Switches`.
+    """
+
+    def __init__(
+        self,
+        model: FlowModel,
+        kinds: Collection[str],
+        switching: bool = False,
+        box: Floats | None = None,
+    ) -> None:
+        self._model = model
+        self.items: list[Limit] = []
+        self._bounds = Terms.of([])
+        buses = model.network.buses
+        if "voltage" in kinds:
+            moving = {
+                i: [bus.vmin, bus.vmax]
+                for i, bus in enumerate(buses)
+                if self._voltage_moves(bus, switching)
+            }
+            self._add("voltage", "V", model.squares, moving)
+        if "reactive" in kinds:
+            types = ("slack",) if switching else ("slack", "pv")
+            ranges = {
+                i: _output_range(model, b, "q") for i, b in enumerate(buses) if b.type in types
+            }
+            self._add("reactive", "Q", model.reactive, ranges)
+        if "active" in kinds:
+            ranges = {
+                i: _output_range(model, bus, "p")
+                for i, bus in enumerate(buses)
+                if model.output_varies(bus)
+            }
+            self._add("active", "P", model.active, ranges)
+        if box is not None:
+            self._add_box(box)
+        self._flows = self._add_lines() if "line" in kinds else Terms.of([])
+        self._rates = np.array([float(item.value) for item in self.items[self._bounds.height :]])
+
+    def slacks(self, z: Floats) -> Floats:
+        """Return a number for each item, which is negative where it is violated."""
+        if not self._flows.height:
+            return self._bounds(z)
+        apparent = (self._flows(z) ** 2).reshape(-1, 2).sum(axis=1)
+        return np.concatenate([self._bounds(z), 1 - apparent / self._rates**2])
+
+    def binding(self, index: int, z: Floats) -> tuple[Terms, Floats]:
+        """Return equations that hold an item at its bound, and z with any unknowns they add."""
+        line = index - self._bounds.height
+        if line < 0:
+            return self._bounds.select([index]), z
+        flow = self._flows.select([2 * line, 2 * line + 1])
+        p, q = len(z), len(z) + 1
+        circle: list[Term] = [(1.0, (p, p)), (1.0, (q, q)), (-(self.items[index].value ** 2), ())]
+        equations = flow + Terms.of([[(-1.0, (p,))], [(-1.0, (q,))], circle])
+        return equations, np.concatenate([z, flow(z)])
+
+    def _voltage_moves(self, bus: Bus, switching: bool) -> bool:
+        if bus.type == "pq":
+            return True
+        value, parameter = self._model.setpoint(bus)
+        inside = (bus.vmin or 0) <= value and (bus.vmax is None or value <= bus.vmax)
+        return bool(parameter) or (switching and bus.type == "pv" and inside)
+
+    def _add(
+        self, kind: str, letter: str, quantity: Terms, ranges: dict[int, list[Fraction | None]]
+    ) -> None:
+        for side, name in enumerate(("min", "max")):
+            rows, constants = [], []
+            for i, bounds in ranges.items():
+                bound, number = bounds[side], self._model.network.buses[i].id
+                if bound is not None and (kind != "voltage" or bound > 0):
+                    rows.append(i)
+                    constants.append([(-(bound**2 if kind == "voltage" else bound), ())])
+                    self.items.append(
+                        Limit(f"{letter}{name} at bus {number}", kind, number, bound, side)
+                    )
+            excess = quantity.select(rows) + Terms.of(constants)
+            self._bounds = self._bounds.over(-excess if side else excess)
+
+    def _add_box(self, box: Floats) -> None:
+        for k, (parameter, ends) in enumerate(zip(self._model.parameters, box, strict=True)):
+            for sign, bound in zip((1, -1), ends, strict=True):
+                edge: list[Term] = [(sign, (self._model.size + k,)), (-sign * bound, ())]
+                self._bounds = self._bounds.over(Terms.of([edge]))
+                self.items.append(Limit(f"range of {parameter.name}", "range", k, Fraction(bound)))
+
+    def _add_lines(self) -> Terms:
+        flows: list[list[Term]] = []
+        seen: Counter[frozenset[int]] = Counter()
+        for row, branch in enumerate(self._model.network.branches):
+            pair = frozenset((branch.from_bus, branch.to_bus))
+            seen[pair] += 1
+            if branch.rate_a:
+                label = f"rating of {branch.label}" + (f" ({seen[pair]})" if seen[pair] > 1 else "")
+                for end, power in enumerate(self._model.flows(row)):
+                    flows.extend(power)
+                    at = f"{label} at bus {(branch.from_bus, branch.to_bus)[end]}"
+                    self.items.append(Limit(at, "line", row, branch.rate_a, end))
+        return Terms.of(flows)
+
+
+class Switches:
+    """PV buses that become PQ at a reactive limit, and PV again when their voltage recovers."""
+
+    def __init__(self, model: FlowModel, enabled: bool) -> None:
+        self._model = model
+        self._entries = [
+            (i, sign, bound)
+            for i, bus in enumerate(model.network.buses)
+            if enabled and bus.type == "pv"
+            for sign, bound in zip((-1, 1), _output_range(model, bus, "q"), strict=True)
+            if bound is not None
+        ]
+        positions = list(dict.fromkeys(i for i, _, _ in self._entries))
+        order = {i: k for k, i in enumerate(positions)}
+        self._rows = np.array([order[i] for i, _, _ in self._entries], dtype=np.intp)
+        self._signs = np.array([sign for _, sign, _ in self._entries], dtype=np.float64)
+        self._bounds = np.array([float(bound) for _, _, bound in self._entries])
+        self._outputs = model.reactive.select(positions)
+        self._errors = model.voltage_errors(positions)
+
+    def __len__(self) -> int:
+        return len(self._entries)
+
+    def slacks(self, z: Floats, on: frozenset[int]) -> Floats:
+        """Return a number for each switch, which is negative where it must be thrown."""
+        if not self._entries:
+            return np.empty(0)
+        slacks: Floats = self._signs * (self._bounds - self._outputs(z)[self._rows])
+        thrown = list(on)
+        slacks[np.isin(self._rows, self._rows[thrown])] = 1.0
+        slacks[thrown] = -self._signs[thrown] * self._errors(z)[self._rows[thrown]]
+        return slacks
+
+    def held(self, on: frozenset[int]) -> Held:
+        """Return the buses that these thrown switches hold, with their outputs."""
+        return {self._entries[k][0]: self._entries[k][2] for k in sorted(on)}
+
+    def position(self, index: int) -> int:
+        """Return the position of a switch's bus."""
+        return self._entries[index][0]
+
+    def label(self, index: int) -> str:
+        """Name the limit that a switch acts at."""
+        i, sign, _ = self._entries[index]
+        return f"Q{'max' if sign > 0 else 'min'} at bus {self._model.network.buses[i].id}"
+
+    def condition(self, index: int, on: frozenset[int]) -> Terms:
+        """Return the equation that holds, besides those of `on`, where a switch is thrown."""
+        row = [int(self._rows[index])]
+        if index in on:
+            return self._errors.select(row)
+        return self._outputs.select(row) + Terms.of([[(-self._entries[index][2], ())]])

@@ -1,0 +1,1 @@
+"""Floating-point and interval work on any polynomial system."""

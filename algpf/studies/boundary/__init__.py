@@ -1,0 +1,1 @@
+"""At which parameter values do solutions meet?"""

@@ -1,0 +1,354 @@
+"""The loadability boundary: the parameter values at which power flow solutions meet."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Unpack
+
+import numpy as np
+
+from algpf.algebra.polynomials.polynomial import Polynomial
+from algpf.grid.cases import Case, Settings, as_network
+from algpf.grid.formulations.floating import FlowModel
+from algpf.grid.model.parameters import Parameter, parse_parameters, value_of
+from algpf.grid.network import Network
+from algpf.grid.operating.border import trace_border
+from algpf.grid.operating.limits import Limit, Limits, parse_kinds
+from algpf.grid.operating.rays import Solver
+from algpf.runtime.assurance import Assurance
+from algpf.runtime.errors import InputError, LimitError
+from algpf.runtime.files import FilePath
+from algpf.runtime.run import Run, RunOptions
+from algpf.runtime.tables import table
+from algpf.studies.common.choices import (
+    Family,
+    LimitKinds,
+    Ranges,
+    check_method,
+    exact_or_not,
+    family_parameter,
+    members,
+    named_roots,
+    parse_ranges,
+)
+from algpf.studies.common.reports import Report, relation_lines, root_lines
+from algpf.studies.common.sources import Source
+from algpf.studies.curves.noses import NoseCurve, curve_rows, weakness
+from algpf.studies.curves.operating import OperatingBranch
+
+Points = tuple[tuple[float, ...], ...]
+
+_MOST_POINTS = 100_000
+_MOST_ROWS = 24
+
+
+@dataclass(frozen=True)
+class Arc:
+    """A piece of an operating boundary, on which one thing binds: "fold", or a limit.
+
+    An `open` arc is only the edge of the range that was searched; the region goes on beyond it.
+    """
+
+    cause: str
+    points: Points
+    open: bool = False
+
+    def __repr__(self) -> str:
+        return f"<Arc: {self.cause}, {len(self.points)} points>"
+
+
+@dataclass(frozen=True)
+class Region:
+    """The operating region, at one value of a family's parameter, as its arcs in order."""
+
+    label: str
+    value: float
+    arcs: tuple[Arc, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Boundary(Report):
+    """Where solutions fold, on every branch (`polynomial`) and on the operating one (`curve`).
+
+    `curve` and `arcs` have a coordinate for each of `axes`; other parameters keep their `values`.
+    `degenerate` vanishes where the solutions are not finitely many. `limit_polynomials` has an
+    eliminant for each limit that binds. With one axis, `roots` are those of `polynomial`.
+    """
+
+    params: tuple[str, ...]
+    axes: tuple[str, ...]
+    values: Mapping[str, float]
+    curve: Points = ()
+    arcs: tuple[Arc, ...] = ()
+    family: tuple[Region, ...] = ()
+    degenerate: Polynomial | None = None
+    limit_polynomials: Mapping[str, Polynomial] = field(default_factory=dict)
+    roots: tuple[float, ...] = ()
+    operating_roots: tuple[int, ...] = ()
+    weakest: int | None = None
+    curves: tuple[NoseCurve, ...] = ()
+    source: Source | None = None  # kept with a polynomial, to count solutions for its figure
+
+    def contains(self, *point: float) -> bool:
+        """Tell whether a point is inside the traced boundary, taken as a polygon."""
+        if len(point) != len(self.axes) or not self.arcs:
+            raise InputError(f"Give a traced boundary a value for each of {', '.join(self.axes)}.")
+        corners = np.array([corner for arc in self.arcs for corner in arc.points])
+        if len(point) == 1:
+            return bool(corners.min() <= point[0] <= corners.max())
+        spokes = (corners - point) @ np.array([1, 1j])
+        return bool(abs(np.angle(np.roll(spokes, -1) * spokes.conj()).sum()) > math.pi)
+
+    def plot(self, path: FilePath | None = None) -> Any:
+        """Draw the boundary, and save the figure if a path is given."""
+        return self._draw("boundary", path)
+
+    def polynomials(self) -> dict[str, Polynomial]:
+        named = super().polynomials()
+        if self.degenerate is not None:
+            named["Degenerate, where the solutions are not finitely many"] = self.degenerate
+        return named | {f"Where any branch meets {k}": p for k, p in self.limit_polynomials.items()}
+
+    def headline(self) -> str:
+        return f"{self.case}: loadability boundary in {', '.join(self.params)}"
+
+    def lines(self) -> list[str]:
+        blocks = [relation_lines({name: each}) for name, each in self.polynomials().items()]
+        if blocks and len(self.params) == 1:
+            blocks[0] += root_lines("real roots", self.roots, self.operating_roots)
+        lines = [line for block in blocks for line in block]
+        held = [f"{name} = {self.values[name]:g}" for name in self.params if name not in self.axes]
+        if self.arcs:
+            where = f" at {', '.join(held)}" if held else ""
+            lines += ["", f"Operating boundary{where} (numerical):", *self._arc_lines(self.arcs)]
+            given = [self.values[name] for name in self.axes]
+            place = ", ".join(f"{n} = {v:g}" for n, v in zip(self.axes, given, strict=True))
+            lines.append(
+                f"  The case as given, {place}, is {'in' if self.contains(*given) else 'out'}side."
+            )
+        for region in self.family:
+            lines += ["", f"Operating boundary at {region.label}:", *self._arc_lines(region.arcs)]
+        return lines
+
+    def _arc_lines(self, arcs: Sequence[Arc]) -> list[str]:
+        if len(self.axes) == 1:
+            return [
+                f"  {side} {self.axes[0]} = {arc.points[0][0]:.{4 if arc.open else 9}g}: "
+                + ("nothing binds this far" if arc.open else arc.cause)
+                for side, arc in zip(("down to", "up to"), arcs, strict=True)
+            ]
+        rows = [
+            [
+                arc.cause,
+                len(arc.points),
+                *(f"{min(c):z.6g} to {max(c):z.6g}" for c in zip(*arc.points, strict=True)),
+            ]
+            for arc in arcs
+            if not arc.open
+        ]
+        lines = table(["binding", "points", *self.axes], rows[:_MOST_ROWS], "<><<") if rows else []
+        if rows[_MOST_ROWS:]:
+            lines.append(f"... and {len(rows) - _MOST_ROWS} more arcs; --json gives them all.")
+        edges = dict.fromkeys(arc.cause for arc in arcs if arc.open)
+        if edges:
+            lines.append(
+                f"The region runs on past the {' and the '.join(edges)}, which --range sets."
+            )
+        return [f"  {line}" for line in lines]
+
+    def _rows(self) -> Iterator[Sequence[object]]:
+        if len(self.axes) == 1:
+            yield from curve_rows(self.curves, self.axes[0], self.weakest or 0)
+            return
+        yield "arc", "family", "binding", *self.axes
+        regions = [(region.label, region.arcs) for region in self.family] or [("", self.arcs)]
+        drawn = ((label, arc) for label, arcs in regions for arc in arcs if not arc.open)
+        for number, (label, arc) in enumerate(drawn, 1):
+            yield from ((number, label, arc.cause, *point) for point in arc.points)
+
+
+def boundary(
+    case: Case,
+    params: Sequence[str] = ("lam",),
+    *,
+    method: str | None = None,
+    limits: LimitKinds = False,
+    switch_pv: bool = False,
+    family: Family = None,
+    ranges: Ranges = None,
+    points: int = 200,
+    branches: bool = False,
+    set: Settings = None,
+    **options: Unpack[RunOptions],
+) -> Boundary:
+    """Return the parameter values at which two power flow solutions meet.
+
+    The operating boundary is traced in the last two of `params`, with about `points` points and
+    within `ranges`; `family` repeats it for values of another parameter. `method` is exact, which
+    adds the polynomial of all folds, or trace; without it that is added if it is quick. `limits`
+    and `switch_pv` are as for `margin`. With one parameter, `branches` adds all real branches to
+    the nose curves.
+    """
+    run = Run(**options)
+    network = as_network(case, set)
+    parameters = parse_parameters(network, params or ("lam",))
+    names = tuple(parameter.name for parameter in parameters)
+    varied = family_parameter(network, family)
+    axes = [parameter for parameter in parameters if parameter != varied][-2:]
+    _check(method, axes, switch_pv, points, branches)
+    pinned = [p for p in dict.fromkeys([*parameters, varied]) if p is not None and p not in axes]
+    tracer = _Tracer(
+        axes, pinned, parse_kinds(limits), switch_pv, parse_ranges(ranges, axes), points, run
+    )
+    variants = members(network, family, parameters)
+
+    def compute(quick: bool) -> Any:
+        from algpf.studies.curves.relations import exact_boundary
+
+        return exact_boundary(network, names, run, quick=quick)
+
+    folds, choice = exact_or_not("trace" if switch_pv else method, run, compute)
+    result = Boundary(
+        method="trace" if folds is None else "exact",
+        seed=run.seed,
+        assurance=Assurance.NUMERICAL if folds is None else folds.assurance,
+        case=network.name,
+        base_mva=float(network.base_mva),
+        polynomial=None if folds is None else folds.polynomial,
+        degenerate=None if folds is None else folds.degenerate,
+        source=None if folds is None else Source.of(network),
+        params=names,
+        axes=tuple(axis.name for axis in axes),
+        values={name: float(value_of(network, name)) for name in names},
+    )
+    notes = [*choice, *(() if folds is None else folds.notes)]
+
+    def traced(variant: Network, label: str = "") -> tuple[Arc, ...]:
+        try:
+            return tracer.arcs(variant)
+        except (InputError, LimitError) as error:
+            run.check()
+            if folds is None and not variants:
+                raise
+            notes.append(f"No operating boundary was traced{label and f' at {label}'}: {error}")
+            return ()
+
+    arcs = traced(network)
+    regions = (Region(m.label, m.value, traced(m.network, m.label)) for m in variants)
+    result = replace(
+        result,
+        arcs=arcs,
+        curve=tuple(point for arc in arcs if not arc.open for point in arc.points),
+        family=tuple(region for region in regions if region.arcs),
+    )
+    if folds is not None and len(names) == 1:
+        ends = [point[0] for point in result.curve]
+        roots, marked = named_roots(folds.polynomial, ends, False, run)
+        result = replace(result, roots=roots, operating_roots=marked)
+    if len(axes) == 1 and arcs:
+        noses = [(m.label, m.network) for m in variants] or [("", network)]
+        all_folds = result.roots if folds is not None and len(names) == 1 and not variants else None
+        result = tracer.with_noses(result, network, noses, branches, all_folds)
+    if folds is not None and tracer.binding:
+        from algpf.studies.curves.limit_loci import limit_loci
+
+        loci, missing = limit_loci(network, names, tracer.binding, run)
+        result = replace(result, limit_polynomials=loci)
+        notes += missing
+    return replace(result, notes=tuple(dict.fromkeys([*notes, *tracer.notes, *network.notes])))
+
+
+def _check(
+    method: str | None, axes: Sequence[Parameter], switch_pv: bool, points: int, branches: bool
+) -> None:
+    check_method(method)
+    if not axes:
+        raise InputError("--family varies the only parameter. Name another with --param.")
+    if switch_pv and (method == "exact" or branches):
+        raise InputError(
+            "--switch-pv changes the equations, so it needs --method trace, and no --branches."
+        )
+    if branches and len(axes) > 1:
+        raise InputError("--branches draws nose curves, which need a single parameter.")
+    if not isinstance(points, int | np.integer) or not 8 <= points <= _MOST_POINTS:
+        raise InputError(f"--points must be a whole number from 8 to {_MOST_POINTS}, not {points}.")
+
+
+@dataclass
+class _Tracer:
+    """Traces operating boundaries, and gathers the limits that bind on them."""
+
+    axes: Sequence[Parameter]
+    pinned: Sequence[Parameter]
+    kinds: Sequence[str]
+    switching: bool
+    ranges: Mapping[str, tuple[float, float]]
+    points: int
+    run: Run
+    binding: list[Limit] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    known: dict[Network, OperatingBranch] = field(default_factory=dict)
+
+    def arcs(self, network: Network) -> tuple[Arc, ...]:
+        if len(self.axes) == 1:
+            return tuple(self._ends(network))
+        solver = Solver(FlowModel(network, self.axes, pinned=self.pinned), self.run, self.switching)
+        border = trace_border(solver, self.kinds, self.ranges, self.points)
+        if border.by_rays:
+            self.notes.append(
+                "The boundary was found by rays from one point, which miss any part hidden from it."
+            )
+        self.binding += [side.limit for side in border.sides if side.limit and not side.is_edge]
+        return tuple(
+            Arc(side.label, tuple(map(tuple, side.points.tolist())), side.is_edge)
+            for side in border.sides
+        )
+
+    def with_noses(
+        self,
+        result: Boundary,
+        network: Network,
+        variants: Iterable[tuple[str, Network]],
+        branches: bool,
+        folds: Sequence[float] | None,
+    ) -> Boundary:
+        own, name = self._branch(network), self.axes[0].name
+        stop = own.ray(own.lowest if self.axes[0].kind in ("V", "Vg") else math.inf)
+        bus = network.buses[int(weakness(own.section, stop).round(9).argmax())].id
+        curves: list[NoseCurve] = []
+        for label, variant in variants:
+            if not label or any(region.label == label for region in result.family):
+                branch = self._branch(variant)
+                nose = branch.nose(self.ranges.get(name), None, bus, label, branches, folds)
+                curves += nose.curves
+                self.notes += nose.notes
+        return replace(result, weakest=bus, curves=tuple(curves))
+
+    def _branch(self, network: Network) -> OperatingBranch:
+        if network not in self.known:
+            options = self.axes[0], self.pinned, self.switching
+            self.known[network] = OperatingBranch(network, self.run, *options)
+        return self.known[network]
+
+    def _ends(self, network: Network) -> Iterator[Arc]:
+        branch, name = self._branch(network), self.axes[0].name
+        section = branch.section
+        box = np.array([self.ranges[name]]) if name in self.ranges else None
+        limits = Limits(branch.model, self.kinds, self.switching, box)
+        start = section.within(branch.start, limits, branch.lowest)
+        if start is None:
+            worst = limits.items[int(limits.slacks(branch.start.z).argmin())]
+            raise InputError(
+                f"{network.name} violates {worst.label}, and no {name} meets all limits."
+            )
+        highest = 10 * section.place(start.z) if self.axes[0].kind in ("V", "Vg") else math.inf
+        for end in (branch.lowest, highest) if box is None else (-math.inf, math.inf):
+            stop = section.towards(start, end, limits) if limits.items else branch.ray(end)
+            limit = limits.items[stop.index] if stop.cause == "limit" else None
+            is_open = stop.cause == "reach" or (limit is not None and limit.kind == "range")
+            if limit is not None and not is_open:
+                self.binding.append(limit)
+            cause = f"range of {name}" if is_open else section.solver.cause(stop, limits)
+            yield Arc(cause, ((section.place(stop.state.z),),), is_open)

@@ -1,0 +1,1 @@
+"""What the studies share: options, reports, saved networks and drawing."""

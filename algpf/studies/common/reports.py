@@ -1,0 +1,139 @@
+"""How equivalents, boundaries and margins print their polynomials, and the files they save."""
+
+from __future__ import annotations
+
+import csv
+import io
+import math
+import re
+import textwrap
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import ClassVar
+
+from algpf.algebra.polynomials.polynomial import Polynomial
+from algpf.runtime.errors import InputError
+from algpf.runtime.files import FilePath, write_atomic
+from algpf.runtime.result import Result
+
+_LONGEST_PRINTED = 1200  # characters
+_WIDTH = 100
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Report(Result):
+    """A result with curves and, where the network is small enough, polynomials."""
+
+    FORMATS: ClassVar[tuple[str, ...]] = (".json", ".csv", ".tex", ".txt")
+
+    case: str
+    base_mva: float
+    polynomial: Polynomial | None
+
+    def save(self, path: FilePath) -> None:
+        """Write the file that the name asks for: see `FORMATS`. JSON holds the whole result."""
+        suffix = format_for(path, self.FORMATS)
+        if suffix == ".json":
+            super().save(path)
+        else:
+            write_atomic(path, self._text(suffix))
+
+    def to_sympy(self) -> object:
+        """Return the exact polynomial as a sympy expression."""
+        return next(iter(self._required().values())).to_sympy()
+
+    def to_latex(self) -> str:
+        """Return the relations as a LaTeX align environment."""
+        return align(f"0 &= {latex(each)}" for each in self._required().values())
+
+    def polynomials(self) -> dict[str, Polynomial]:
+        """Return each exact polynomial under a short description."""
+        return {} if self.polynomial is None else {"Folds of all branches": self.polynomial}
+
+    def _rows(self) -> Iterable[Sequence[object]]:
+        """Yield the header and the rows of the curves."""
+        raise NotImplementedError
+
+    def _text(self, suffix: str) -> str:
+        if suffix == ".tex":
+            return self.to_latex()
+        if suffix == ".txt":
+            return "".join(f"# {name}\n{each}\n" for name, each in self._required().items())
+        text = io.StringIO()
+        csv.writer(text, lineterminator="\n").writerows(self._rows())
+        return text.getvalue()
+
+    def _required(self) -> dict[str, Polynomial]:
+        if self.polynomial is None:
+            raise InputError(f"This result for {self.case} has no polynomial. Use --method exact.")
+        return self.polynomials()
+
+
+Report = _Report  # The private name keeps `load_result` from offering the base itself.
+
+
+def format_for(path: FilePath, formats: Sequence[str]) -> str:
+    """Return the format that a file name asks for. A name with no ending means JSON."""
+    suffix = Path(path).suffix.lower() or ".json"
+    if suffix not in formats:
+        raise InputError(
+            f"{path}: the name must end in {', '.join(formats[:-1])} or {formats[-1]}."
+        )
+    return suffix
+
+
+def is_short(polynomial: Polynomial) -> bool:
+    """Tell whether a polynomial is worth printing in full."""
+    small = len(polynomial) <= 200 and polynomial.bits <= 4 * _LONGEST_PRINTED
+    return small and len(str(polynomial)) <= _LONGEST_PRINTED
+
+
+def relation_lines(polynomials: Mapping[str, Polynomial]) -> list[str]:
+    """Print each polynomial under its description: in full if short, or else its size."""
+    lines = []
+    for name, polynomial in polynomials.items():
+        if polynomial.degree < 1:
+            body = ["none"]
+        elif is_short(polynomial):
+            # Lines break only before a sign.
+            text = re.sub(r"([+-]) ", "\\1\0", str(polynomial)) + "\0=\0" + "0"
+            wrapped = textwrap.wrap(text, _WIDTH, break_long_words=False, break_on_hyphens=False)
+            body = [line.replace("\0", " ") for line in wrapped]
+        else:
+            digits = math.ceil(polynomial.bits * math.log10(2))
+            body = [
+                f"degree {polynomial.degree} in {', '.join(polynomial.variables)}; "
+                f"{len(polynomial)} terms with coefficients of up to {digits} digits"
+            ]
+        lines += ["", f"{name}:", *(f"  {line}" for line in body)]
+    return lines
+
+
+def root_lines(name: str, roots: Sequence[float], marked: Sequence[int]) -> list[str]:
+    """List roots, with a star on those that bound the operating branch."""
+    texts = [f"{root:.7g}{'*' * (k in marked)}" for k, root in enumerate(roots)]
+    legend = " (* ends the operating branch)" if marked else ""
+    listing = f"{name}{legend}: {', '.join(texts) or 'none'}"
+    return textwrap.wrap(listing, _WIDTH, initial_indent="  ", subsequent_indent="    ")
+
+
+def latex(polynomial: Polynomial) -> str:
+    """Return a polynomial in LaTeX, with `Pd2` as P_{d2} and `lam` as lambda."""
+
+    def symbol(match: re.Match[str]) -> str:
+        head, rest = match[0][0], match[0][1:].replace("_", ",")
+        return r"\lambda" if match[0] == "lam" else f"{head}_{{{rest}}}" if rest else head
+
+    text = re.sub(r"[A-Za-z]\w*", symbol, str(polynomial))
+    return re.sub(r"\^(\d+)", r"^{\1}", text).replace("*", " ")
+
+
+def align(rows: Iterable[str]) -> str:
+    """Return rows as a LaTeX align environment."""
+    return "\\begin{align*}\n" + " \\\\\n".join(rows) + "\n\\end{align*}\n"
+
+
+def megawatts(value: float, base_mva: float) -> str:
+    """Write a power in per unit as a number of MW or Mvar."""
+    return f"{value * base_mva:z.6g}"

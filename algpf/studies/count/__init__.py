@@ -1,0 +1,1 @@
+"""How many solutions can a network have?"""

@@ -1,0 +1,224 @@
+"""How many solutions a network allows: every bound side by side, and the actual number."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from math import inf
+from typing import Any, Unpack
+
+from flint import fmpz
+
+from algpf.grid.cases import Settings
+from algpf.grid.network import Network
+from algpf.polytopes.adjacency import adjacency_volume
+from algpf.polytopes.methods import Method, central_binomial, known
+from algpf.runtime.assurance import Assurance
+from algpf.runtime.errors import InputError, LimitError
+from algpf.runtime.result import Result
+from algpf.runtime.run import Run, RunOptions
+from algpf.runtime.tables import table
+from algpf.studies.count import bounds
+from algpf.studies.count.actual import actual
+from algpf.studies.count.bounds import NotApplicable
+from algpf.studies.count.inputs import subject
+from algpf.studies.count.topology import Topology
+
+BOUNDS = {
+    "bezout": "product of the degrees",
+    "rectangular": "mixed volume in rectangular coordinates",
+    "binomial": "Baillieul-Byrnes, Guo-Salam",
+    "multihomogeneous": "least Bézout number of three groupings",
+    "blocks": "product of binomial over the blocks",
+    "cliques": "Molzahn-Mehta-Niemerg",
+    "adjacency": "all-PQ bound of the topology",
+    "kuramoto": "all-PV bound of the topology",
+    "bkk": "mixed volume for these bus types",
+    "actual": "complex solutions, with multiplicity",
+}
+
+# Estimated seconds on one core that a bound may take: unasked, unasked and only shown for
+# comparison, and asked for by name.
+_ROUTINE_SECONDS, _COMPARISON_SECONDS, _ASKED_SECONDS = 10.0, 0.5, 3600.0
+_ASKED_GIGABYTES = 8.0
+_TABLE_DIGITS, _HEADLINE_DIGITS, _JSON_DIGITS = 30, 60, 4000
+
+
+@dataclass(frozen=True, kw_only=True)
+class Counts(Result):
+    """Bounds on the number of isolated complex solutions. One that was not computed is None.
+
+    `standing` and `remarks` have an entry for each bound that was considered.
+    """
+
+    name: str
+    buses: int
+    pv: int
+    bezout: int | None = None
+    rectangular: int | None = None
+    binomial: int | None = None
+    multihomogeneous: int | None = None
+    blocks: int | None = None
+    cliques: int | None = None
+    adjacency: int | None = None
+    kuramoto: int | None = None
+    bkk: int | None = None
+    actual: int | None = None
+    standing: Mapping[str, str]
+    remarks: Mapping[str, str]
+
+    def headline(self) -> str:
+        what = f"{self.name} ({self.buses} buses, {self.pv} PV)"
+        proved = [getattr(self, name) for name in BOUNDS if self.standing.get(name) == "theorem"]
+        if self.actual is not None:
+            return f"{what} has {self.actual} complex solutions."
+        if proved:
+            least = _shown(min(proved), _HEADLINE_DIGITS)
+            return f"{what} has at most {least} isolated complex solutions."
+        return f"{what}: no proved bound was computed."
+
+    def lines(self) -> list[str]:
+        rows = [
+            (name, _shown(getattr(self, name), _TABLE_DIGITS), standing, self.remarks[name])
+            for name, standing in self.standing.items()
+        ]
+        return ["", *table(("bound", "value", "standing", ""), rows, "<><<")]
+
+    def to_dict(self) -> dict[str, Any]:
+        # Python neither writes nor reads much longer JSON numbers.
+        digits = {name: str(fmpz(getattr(self, name) or 0)) for name in BOUNDS}
+        long = {name: text for name, text in digits.items() if len(text) > _JSON_DIGITS}
+        return super().to_dict() | long
+
+
+def _shown(value: int | None, most_digits: int) -> str:
+    """Return all digits, or else the first four, rounded up so that a bound stays a bound."""
+    digits = "-" if value is None else str(fmpz(value))
+    if len(digits) <= most_digits:
+        return digits
+    first = str(int(digits[:4]) + 1)
+    return f"{first[0]}.{first[1:4]}e+{len(digits) + len(first) - 5}"
+
+
+def count(
+    case: Any = None,
+    *,
+    graph: Any = None,
+    bus_type: str | None = None,
+    only: str | Iterable[str] | None = None,
+    set: Settings = None,
+    **options: Unpack[RunOptions],
+) -> Counts:
+    """Bound the number of power flow solutions of a case or a graph.
+
+    A graph is a networkx graph, a graph6 string or a family such as "cycle:7". `bus_type`, "pq" or
+    "pv", is given to every bus but the slack. Costly bounds are left out, unless `only` names them.
+    """
+    run = Run(**options)
+    asked = [only] if isinstance(only, str) else list(only or ())
+    for name in asked:
+        if name not in BOUNDS:
+            raise InputError(f"--only {name!r} is not one of {', '.join(BOUNDS)}.")
+    network, is_random = subject(case, graph, bus_type, set, run)
+    return count_network(network, asked, is_random, run)
+
+
+def count_network(network: Network, asked: list[str], is_random: bool, run: Run) -> Counts:
+    """Compute the bounds that are asked for, or if none is, those that are cheap."""
+    topology = Topology.of(network)
+    twin = "kuramoto" if topology.pv else "adjacency"  # If this applies, it equals bkk.
+    values: dict[str, Any] = {}
+    standing: dict[str, str] = {}
+    remarks: dict[str, str] = {}
+    stops: list[LimitError] = []
+    for name in (name for name in BOUNDS if name in asked or not asked):
+        patience = _patience(name, bool(asked), run)
+        try:
+            if name == "bkk" and twin in values:
+                method = known(values[twin])
+            else:
+                method = _method(name, network, topology, run, patience)
+            if refusal := _refusal(name, method, patience, run):
+                if asked:
+                    raise LimitError(f"{name} of {network.name} is {refusal}.")
+                standing[name], remarks[name] = "left out", refusal
+                continue
+            values[name] = method.compute()
+            standing[name] = {"cliques": "conjecture", "actual": "counted"}.get(name, "theorem")
+            remarks[name] = BOUNDS[name]
+        except NotApplicable as reason:
+            standing[name], remarks[name] = "does not apply", str(reason)
+        except LimitError as stop:
+            standing[name], remarks[name] = "left out", str(stop)
+            stops.append(stop)
+    if stops and not values:
+        raise stops[0]
+
+    counted = "actual" in values
+    assurance = Assurance.PROBABILISTIC if counted else Assurance.PROVED
+    return Counts(
+        name=network.name,
+        buses=len(network.buses),
+        pv=len(network.pv),
+        **values,
+        standing=standing,
+        remarks=remarks,
+        method="exact integer arithmetic" + ", and Gröbner bases modulo primes" * counted,
+        seed=run.seed,
+        assurance=Assurance.PARTIAL if stops else assurance,
+        notes=(*network.notes, *_notes(network, values, is_random)),
+    )
+
+
+def _method(name: str, network: Network, topology: Topology, run: Run, patience: float) -> Method:
+    magnitudes = bounds.magnitude_buses(network)
+    if name == "bezout":
+        return known(2 ** (2 * (topology.size - 1) + len(magnitudes)))
+    if name == "actual":
+        return actual(network, run)
+    if name == "rectangular":
+        return bounds.own_mixed_volume(network, "rectangular", run)
+    if name == "bkk" and magnitudes:
+        return bounds.own_mixed_volume(network, "conjugate", run)
+    if magnitudes:
+        raise NotApplicable(f"bus {magnitudes[0]} has a constant-current load")
+    return {
+        "binomial": lambda: known(central_binomial(topology.size)),
+        "multihomogeneous": lambda: bounds.multihomogeneous(topology, run),
+        "blocks": lambda: bounds.blocks(topology),
+        "cliques": lambda: bounds.cliques(topology),
+        "adjacency": lambda: adjacency_volume(topology.graph, run, patience),
+        "kuramoto": lambda: bounds.kuramoto(topology, run, patience),
+        "bkk": lambda: bounds.bkk(topology, run, patience),
+    }[name]()
+
+
+def _patience(name: str, asked: bool, run: Run) -> float:
+    if asked:
+        return inf if run.force else _ASKED_SECONDS
+    for_comparison = name in ("rectangular", "multihomogeneous")
+    return _COMPARISON_SECONDS if for_comparison else _ROUTINE_SECONDS
+
+
+def _refusal(name: str, method: Method, patience: float, run: Run) -> str | None:
+    """Return why a method is not started, if it is not."""
+    if method.seconds == inf:
+        return "out of reach for a network this large or this meshed"
+    too_large = not run.force and method.gigabytes > (run.max_memory or _ASKED_GIGABYTES)
+    if method.seconds <= patience and not too_large:
+        return None
+    cost = _duration(method.seconds) + f" and {method.gigabytes:.0f} GB" * too_large
+    flags = f"--only {name}" + " --force" * (too_large or method.seconds > _ASKED_SECONDS)
+    return f"too costly ({cost}); {flags} starts it"
+
+
+def _duration(seconds: float) -> str:
+    limits = {"seconds": 60, "minutes": 3600, "hours": 86400, "days": 3e7}
+    return next((unit for unit, limit in limits.items() if seconds < limit), "years")
+
+
+def _notes(network: Network, values: Mapping[str, int], is_random: bool) -> Iterable[str]:
+    if len(network.slacks) > 1:
+        yield f"The {len(network.slacks)} slack buses count as one bus in the bounds."
+    if "actual" in values and is_random:
+        yield "actual is for random data, with losses and shunts."
+    if values.get("actual", 0) > values.get("cliques", inf):
+        yield "The conjecture fails on this network."

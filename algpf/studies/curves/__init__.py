@@ -1,0 +1,1 @@
+"""The branches and exact relations that equivalents, boundaries and margins share."""

@@ -1,0 +1,215 @@
+"""The exact power flow equations, for people and for other programs."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from typing import Any
+
+from flint import fmpq_mpoly
+
+from algpf.algebra.polynomials.formats import write_msolve, write_phc, write_singular
+from algpf.algebra.polynomials.polynomial import Polynomial
+from algpf.algebra.polynomials.system import IMAGINARY_UNIT, PolynomialSystem, ring, terms_of
+from algpf.grid.cases import Case, Settings, as_network
+from algpf.grid.formulations.exact import PowerFlow, power_flow
+from algpf.runtime.assurance import Assurance
+from algpf.runtime.errors import InputError, LimitError
+from algpf.runtime.result import Result
+from algpf.runtime.text import printable
+
+MAX_BUSES = 700  # a polynomial lists every exponent of every term
+_LATEX_TERMS_A_LINE = 4
+
+
+@dataclass(frozen=True, kw_only=True)
+class Equations(Result):
+    """A square system of polynomials equal to zero, and `text`, the same in the chosen format.
+
+    `supply` holds two more, linear in `P` and in `Q`, that give what the slack supplies. In the
+    conjugate form the polynomials also hold `I`, the square root of -1.
+    """
+
+    case: str
+    form: str
+    variables: tuple[str, ...]
+    parameters: tuple[str, ...]
+    equations: tuple[Polynomial, ...]
+    meanings: tuple[str, ...]
+    supply: tuple[Polynomial, ...]
+    text: str = ""
+
+    @property
+    def system(self) -> PolynomialSystem:
+        """The equations as `solve`, `groebner` and `eliminate` take them."""
+        polynomials = tuple(fmpq_mpoly(f.to_flint(), ring(f.variables)) for f in self.equations)
+        gaussian = self.form == "conjugate"
+        return PolynomialSystem(self.variables, polynomials, self.parameters, gaussian)
+
+    def to_sympy(self) -> list[Any]:
+        """Return the left-hand sides as sympy expressions."""
+        import sympy
+
+        unit = {sympy.Symbol(IMAGINARY_UNIT): sympy.I}
+        return [equation.to_sympy().xreplace(unit) for equation in self.equations]
+
+    def headline(self) -> str:
+        return f"{self.case}: {len(self.equations)} equations in {self.form} form"
+
+    def report(self) -> list[str]:
+        return [self.text.rstrip("\n")]
+
+
+def equations(
+    case: Case,
+    params: Iterable[str] = (),
+    *,
+    form: str = "rectangular",
+    format: str = "text",
+    set: Settings = None,
+) -> Equations:
+    """Return the power flow equations, with the parameters in `params` left free.
+
+    `form` is rectangular, conjugate or voltage-current. `format`, which decides the result's
+    `text`, is text, latex, sympy, msolve, singular or phcpack.
+    """
+    writer = _WRITERS.get("phcpack" if format == "phc" else format.lower())
+    if writer is None:
+        raise InputError(f"unknown format {format!r}. The formats are {', '.join(_WRITERS)}.")
+    network = as_network(case, set)
+    if len(network.buses) > MAX_BUSES:
+        raise LimitError(
+            f"{network.name} has {len(network.buses)} buses, and equations are written out for at "
+            f"most {MAX_BUSES}. Use solve --method newton, or margin."
+        )
+    flow = power_flow(network, params, form)
+    result = Equations(
+        method="exact construction",
+        seed=0,
+        assurance=Assurance.PROVED,
+        notes=network.notes,
+        case=network.name,
+        form=form,
+        variables=flow.system.variables,
+        parameters=flow.system.parameters,
+        equations=tuple(map(Polynomial, flow.system.equations)),
+        meanings=_meanings(flow),
+        supply=(_relation("P", flow.p), _relation("Q", flow.q)),
+    )
+    return replace(result, text=writer(result))
+
+
+def _relation(name: str, value: fmpq_mpoly) -> Polynomial:
+    wider = ring((name, *value.context().names()))
+    return Polynomial(wider.gen(0) - value.project_to_context(wider))
+
+
+def _meanings(flow: PowerFlow) -> tuple[str, ...]:
+    conjugate = flow.form == "conjugate"
+    at_pq = ("power", "conjugate power") if conjugate else ("active power", "reactive power")
+    meanings = [
+        f"{what} at bus {number}"
+        for number in flow.unknowns
+        for what in (
+            at_pq if flow.network.bus(number).type == "pq" else ("active power", "voltage")
+        )
+    ]
+    for name in flow.system.variables[len(meanings) :]:
+        numbers = re.findall(r"\d+", name)
+        if name.startswith("Vm"):
+            meanings.append(f"voltage magnitude at bus {numbers[0]}")
+        else:
+            meanings.append(f"Ohm's law on branch {numbers[0]}-{numbers[1]}")
+    return tuple(meanings)
+
+
+def _comments(result: Equations, mark: str) -> list[str]:
+    lines = [result.headline(), *(f"Note: {note}" for note in result.notes)]
+    # TeX turns ^^M into a line end before it looks for comments.
+    return [f"{mark} {printable(line).replace('^^', '^ ^')}" for line in lines]
+
+
+def _solved_supplies(result: Equations) -> Iterable[tuple[str, Any, Any]]:
+    """Yield each of P and Q with its numerator and its positive denominator."""
+    for name, relation in zip("PQ", result.supply, strict=True):
+        polynomial = relation.to_flint()
+        scale = polynomial.derivative(0).leading_coefficient()
+        numerator = scale * polynomial.context().gen(0) - polynomial
+        yield name, (numerator if scale > 0 else -numerator), abs(scale)
+
+
+def _quotient(numerator: Any, denominator: Any) -> str:
+    return str(numerator) if denominator == 1 else f"({numerator})/{denominator}"
+
+
+def _text(result: Equations) -> str:
+    lines = [printable(result.headline()), f"Unknowns: {', '.join(result.variables) or 'none'}"]
+    lines += [f"Parameters: {', '.join(result.parameters)}"] * bool(result.parameters)
+    lines += ["I is the square root of -1."] * (result.form == "conjugate")
+    for meaning, equation in zip(result.meanings, result.equations, strict=True):
+        lines += ["", f"{meaning}:", f"  {equation} = 0"]
+    lines += ["", "the slack supplies:"]
+    lines += [f"  {name} = {_quotient(*parts)}" for name, *parts in _solved_supplies(result)]
+    lines += [""] * bool(result.notes) + [f"Note: {printable(note)}" for note in result.notes]
+    return "\n".join(lines) + "\n"
+
+
+def _python(result: Equations) -> str:
+    lines = [*_comments(result, "#"), "from sympy import I, Rational, symbols", ""]
+    for group, names in (("variables", result.variables), ("parameters", result.parameters)):
+        listed = f"[{', '.join(names)}] = symbols({list(names)})" if names else "[]"
+        lines.append(f"{group} = {listed}")
+    lines.append("equations = [")
+    for meaning, equation in zip(result.meanings, result.equations, strict=True):
+        lines.append(f"    {str(equation).replace('^', '**')},  # {meaning}")
+    lines.append("]")
+    for name, numerator, denominator in _solved_supplies(result):
+        lines.append(f"{name} = Rational(1, {denominator})*({str(numerator).replace('^', '**')})")
+    return "\n".join(lines) + "\n"
+
+
+def _latex_name(name: str) -> str:
+    special = {"lam": r"\lambda", IMAGINARY_UNIT: r"\mathrm{j}"}
+    match = re.fullmatch(r"(\w)([a-z]?)([\d_]+)", name)
+    if match is None:
+        return special.get(name, name)
+    return f"{match[1]}_{{{','.join(filter(None, [match[2], *match[3].split('_')]))}}}"
+
+
+def _latex_sum(polynomial: Any) -> str:
+    names = [_latex_name(name) for name in polynomial.context().names()]
+    pieces = []
+    for position, (powers, value) in enumerate(terms_of(polynomial).items()):
+        factors = [n if e == 1 else f"{n}^{{{e}}}" for n, e in zip(names, powers, strict=True) if e]
+        factors = [str(abs(value))] * (abs(value) != 1 or not factors) + factors
+        if position and not position % _LATEX_TERMS_A_LINE:
+            pieces.append("\\\\\n    &\\quad")
+        pieces += ["-" if value < 0 else "+" * bool(position), *factors]
+    return " ".join(pieces).strip() or "0"
+
+
+def _latex(result: Equations) -> str:
+    rows = [f"  0 &= {_latex_sum(equation.to_flint())}" for equation in result.equations]
+    rows += [
+        f"  {'' if denominator == 1 else denominator}{name} &= {_latex_sum(numerator)}"
+        for name, numerator, denominator in _solved_supplies(result)
+    ]
+    body = [r"\begin{align*}", " \\\\\n".join(rows), r"\end{align*}"]
+    return "\n".join([*_comments(result, "%"), *body]) + "\n"
+
+
+_WRITERS: dict[str, Callable[[Equations], str]] = {
+    "text": _text,
+    "latex": _latex,
+    "sympy": _python,
+    "msolve": lambda result: write_msolve(result.system),
+    "singular": lambda result: write_singular(result.system),
+    "phcpack": lambda result: write_phc(_scaled_to_one(result.system)),
+}
+
+
+def _scaled_to_one(system: PolynomialSystem) -> PolynomialSystem:
+    """A numerical solver's tolerances are absolute, and cleared denominators would defeat them."""
+    scaled = tuple(f / max(map(abs, f.coeffs()), default=1) for f in system.equations)
+    return replace(system, equations=scaled)

@@ -1,0 +1,1 @@
+"""What is the Gröbner basis of a system?"""

@@ -1,0 +1,168 @@
+"""Gröbner bases and elimination for any polynomial system, over Q or a prime field."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Any, Unpack
+
+from algpf.algebra.groebner.basis import Basis, compute_basis, eliminated, last_block, reorder
+from algpf.algebra.groebner.verification import obstacle
+from algpf.algebra.polynomials.conversion import SystemLike, as_generators, listed, reordered
+from algpf.algebra.polynomials.formats import Generators, element_of, parse_order
+from algpf.algebra.polynomials.ordered_ring import Element, OrderedRing
+from algpf.algebra.polynomials.orders import MonomialOrder
+from algpf.algebra.polynomials.parsing import shorten
+from algpf.runtime.assurance import Assurance
+from algpf.runtime.errors import InputError
+from algpf.runtime.run import Run, RunOptions
+from algpf.studies.groebner.result import GroebnerBasis, report
+
+METHODS = ("auto", "f4", "buchberger")
+STRATEGIES = ("auto", "natural", "treewidth", "chordal")
+
+
+def groebner(
+    system: SystemLike,
+    variables: Iterable[Any] | None = None,
+    *,
+    order: str = "grevlex",
+    modulus: int | None = None,
+    eliminate: Iterable[Any] = (),
+    method: str = "auto",
+    strategy: str = "auto",
+    verify: bool = False,
+    **options: Unpack[RunOptions],
+) -> GroebnerBasis:
+    """Return the reduced Gröbner basis of a file in msolve's format or a list of polynomials.
+
+    `variables` go from the largest to the smallest. `order` is lex, grlex, grevlex, or blocks as
+    in "grevlex:2,lex:3". With `eliminate`, the basis is that of the relations among the other
+    variables, found by `strategy`. `verify` turns a probabilistic answer into a proof, or notes why
+    it could not.
+    """
+    run = Run(**options)
+    for flag, choice, choices in (("method", method, METHODS), ("strategy", strategy, STRATEGIES)):
+        if choice not in choices:
+            raise InputError(f"--{flag} {shorten(str(choice))}: choose from {', '.join(choices)}.")
+    given = as_generators(system, variables, modulus)
+    dropped = _variables_to_drop(given, eliminate)
+    kept = tuple(name for name in given.names if name not in dropped)
+    target = parse_order(order, len(kept))
+    engine = _Engine(method, verify)
+    width = None
+    if dropped:
+        graded, width = _project(
+            reordered(given, dropped + kept), len(dropped), strategy, engine, run
+        )
+    elif strategy != "auto":
+        raise InputError("--strategy is for elimination. Name the variables with --eliminate.")
+    else:
+        graded = engine(*_graded(given), run)
+    basis = reorder(graded, target, run, engine)
+    result = report(basis, graded.shape, kept, run.seed)
+    return replace(result, width=width, _symbols=given.symbols)
+
+
+def eliminate(
+    system: SystemLike,
+    eliminate: Iterable[Any],
+    *,
+    variables: Iterable[Any] | None = None,
+    order: str = "grevlex",
+    modulus: int | None = None,
+    method: str = "auto",
+    strategy: str = "auto",
+    verify: bool = False,
+    **options: Unpack[RunOptions],
+) -> GroebnerBasis:
+    """Return the reduced basis of all the relations that are free of the named variables."""
+    return groebner(
+        system,
+        variables,
+        order=order,
+        modulus=modulus,
+        eliminate=eliminate,
+        method=method,
+        strategy=strategy,
+        verify=verify,
+        **options,
+    )
+
+
+@dataclass(frozen=True)
+class _Engine:
+    """Computes each basis that a job needs, and proves it if asked."""
+
+    method: str
+    verify: bool
+
+    def __call__(self, generators: Iterable[Element], ring: OrderedRing, run: Run) -> Basis:
+        generators = list(generators)
+        basis = compute_basis(generators, ring, run, self.method, exact=self.verify)
+        if not self.verify or basis.assurance is Assurance.PROVED:
+            return basis
+        if reason := obstacle(basis, [ring.graded().adopt(f, ring) for f in generators], run):
+            note = f"The result could not be verified: {reason}. Try another --seed."
+            return replace(basis, assurance=Assurance.PARTIAL, notes=(*basis.notes, note))
+        return replace(basis, assurance=Assurance.PROVED)
+
+
+def _variables_to_drop(given: Generators, eliminate: Iterable[Any]) -> tuple[str, ...]:
+    names = [str(name) for name in listed(eliminate)]
+    for name in names:
+        if name not in given.names:
+            known = shorten(", ".join(given.names))
+            raise InputError(f"--eliminate {shorten(name)}: not one of the variables {known}.")
+    if set(names) == set(given.names):
+        raise InputError("--eliminate names every variable. Keep at least one.")
+    return tuple(name for name in given.names if name in names)
+
+
+def _graded(given: Generators) -> tuple[list[Element], OrderedRing]:
+    order = MonomialOrder.of("grevlex", len(given.names))
+    ring = OrderedRing(given.system.names, order, given.modulus)
+    elements = (element_of(equation, ring) for equation in given.system.equations)
+    return [element for element in elements if not element.is_zero()], ring
+
+
+def _project(
+    given: Generators, count: int, strategy: str, engine: _Engine, run: Run
+) -> tuple[Basis, int | None]:
+    """Eliminate the first variables. Also return the width of the decomposition, if one is used."""
+    generators, ring = _graded(given)
+    width = None
+    if strategy != "natural" and generators:
+        from algpf.algebra.elimination.chordal import suits_cliques
+        from algpf.algebra.elimination.treewidth import decompose, variable_graph
+
+        tree = decompose(variable_graph(generators), ring.names[count:])
+        width = tree.width
+        if strategy == "chordal" or (strategy == "auto" and suits_cliques(generators)):
+            return _eliminate_by_cliques(generators, ring, count, engine, run), width
+        spelling = dict(zip(ring.names, given.names, strict=True))
+        generators, ring = _graded(reordered(given, [spelling[name] for name in tree.order]))
+    return eliminated(engine(generators, ring, run), count, run, engine), width
+
+
+def _eliminate_by_cliques(
+    generators: list[Element], ring: OrderedRing, count: int, engine: _Engine, run: Run
+) -> Basis:
+    from algpf.algebra.elimination.chordal import eliminate_chordally
+
+    record = Basis(ring, (), "chordal", Assurance.PROVED)
+
+    def step(polynomials: list[Element], order: MonomialOrder, run: Run) -> list[Element]:
+        nonlocal record
+        local = OrderedRing(polynomials[0].context().names(), order, ring.modulus)
+        basis = reorder(engine(polynomials, local.graded(), run), order, run, engine)
+        record = basis.after(record)
+        return [local.graded().adopt(element, local) for element in basis.elements]
+
+    found = eliminate_chordally(generators, ring.names[:count], step, run)
+    if found.fell_back:
+        note = (
+            f"Only {found.certified} of {found.cliques} cliques could be eliminated one by one "
+            "without enlarging the solution set. The others were eliminated together."
+        )
+        record = replace(record, notes=(*record.notes, note))
+    elements = sorted(found.basis, key=lambda element: ring.order.key(ring.leading(element)))
+    return last_block(replace(record, ring=ring, found=tuple(elements)), count)

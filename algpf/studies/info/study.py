@@ -1,0 +1,93 @@
+"""What was read from a case."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+from algpf.grid.cases import Case, Settings, as_network
+from algpf.grid.model.admittance import floats
+from algpf.grid.model.elements import ZERO
+from algpf.runtime.assurance import Assurance
+from algpf.runtime.result import Result
+from algpf.runtime.tables import table
+
+
+@dataclass(frozen=True, kw_only=True)
+class Info(Result):
+    """Counts and totals of what is in service. Loads are nominal, at a voltage of 1."""
+
+    case: str
+    base_mva: float
+    buses: int
+    pq: int
+    pv: int
+    slack: int
+    branches: int
+    transformers: int
+    generators: int
+    zip_loads: int
+    islands: int
+    radial: bool
+    sum_pd_pu: float
+    sum_qd_pu: float
+    out_of_service: dict[str, int]
+
+    def headline(self) -> str:
+        size = f"{self.buses} bus{'es' * (self.buses != 1)}"
+        return f"{self.case}: {size}, {'radial' if self.radial else 'meshed'}"
+
+    def lines(self) -> list[str]:
+        idle = ", ".join(f"{kind} {count}" for kind, count in self.out_of_service.items() if count)
+        rows: list[tuple[str, Any]] = [
+            ("buses", f"{self.pq} PQ, {self.pv} PV, {self.slack} slack"),
+            ("branches", f"{self.branches}, with a tap or shift on {self.transformers}"),
+            ("generators", self.generators),
+            ("islands", self.islands),
+            ("base", f"{self.base_mva:g} MVA"),
+            ("active load", self._power(self.sum_pd_pu, "MW")),
+            ("reactive load", self._power(self.sum_qd_pu, "MVAr")),
+            ("ZIP loads", self.zip_loads),
+            ("out of service", idle or "nothing"),
+        ]
+        return table(["", ""], rows, "<<")
+
+    def _power(self, per_unit: float, unit: str) -> str:
+        return f"{per_unit:.8g} p.u. = {per_unit * self.base_mva:.8g} {unit}"
+
+
+def info(case: Case, *, set: Settings = None) -> Info:
+    """Read a case, and return its counts, its total load and anything that was left out."""
+    network = as_network(case, set)
+    base, active, reactive = floats(
+        [
+            network.base_mva,
+            sum((bus.pd for bus in network.buses), ZERO),
+            sum((bus.qd for bus in network.buses), ZERO),
+        ]
+    ).tolist()
+    return Info(
+        method="exact reading",
+        seed=0,
+        assurance=Assurance.PROVED,
+        notes=network.notes,
+        case=network.name,
+        base_mva=base,
+        buses=len(network.buses),
+        pq=len(network.pq),
+        pv=len(network.pv),
+        slack=len(network.slacks),
+        branches=len(network.branches),
+        transformers=sum(b.tap != 1 or b.shift_deg != 0 for b in network.branches),
+        generators=len(network.generators),
+        zip_loads=sum(not bus.is_constant_power for bus in network.buses),
+        islands=len(network.islands),
+        radial=network.is_radial,
+        sum_pd_pu=active,
+        sum_qd_pu=reactive,
+        out_of_service={
+            "buses": len(network.all_buses) - len(network.buses),
+            "branches": len(network.all_branches) - len(network.branches),
+            "generators": len(network.all_generators) - len(network.generators),
+        },
+    )

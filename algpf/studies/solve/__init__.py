@@ -1,0 +1,1 @@
+"""What are all the solutions?"""

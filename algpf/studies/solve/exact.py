@@ -1,0 +1,248 @@
+"""Every solution by exact algebra, with each real one in a certified enclosure."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial, reduce
+from itertools import product
+from typing import Any
+
+from flint import arb, fmpq_mpoly
+
+from algpf.algebra.groebner.quotient import count_solutions
+from algpf.algebra.polynomials.polynomial import Polynomial
+from algpf.algebra.polynomials.system import PolynomialSystem, terms_of
+from algpf.algebra.real.enclosures import Enclosure, enclose, float_bounds
+from algpf.algebra.real.zeros import Zeros, bezout_bound, find_zeros, zeros_of
+from algpf.grid.formulations.chains import chain_point, chain_polynomial, is_chain
+from algpf.grid.formulations.cut_flow import CutFlow
+from algpf.grid.formulations.exact import PowerFlow, power_flow, subsystem
+from algpf.grid.model.structure import independent_parts
+from algpf.grid.network import Network
+from algpf.polytopes.mixed_cells import total_mixed_volume
+from algpf.runtime.assurance import Assurance, weakest
+from algpf.runtime.errors import InputError, LimitError
+from algpf.runtime.run import Run
+from algpf.studies.solve.result import Found, Roots, Solutions, Status, collect, status_of
+
+MAX_CHAIN_BUSES = 12  # each bus makes the polynomial four times as large
+MAX_ROOTS = 1024  # of any other part
+MAX_LISTED = 100_000
+
+_UNPROVED = (
+    "The count of complex solutions, and so that none is missing and their multiplicities, "
+    "rests on agreement at fresh primes."
+)
+_UNCERTIFIED = "Some real solutions could not be certified; they agree at fresh primes."
+_INFINITE = "The exact method lists nothing when there is a curve of complex solutions."
+_MAGNITUDES = "The complex count includes solutions in which a constant-current load sees -|V|."
+
+
+@dataclass(frozen=True)
+class _Part:
+    """The solutions of one independent part, in these variables of the network's equations."""
+
+    variables: tuple[str, ...]
+    zeros: Zeros
+    real: list[Enclosure]
+    route: str
+
+
+def solve(network: Network, run: Run) -> Solutions:
+    """Solve each part that the slacks separate, and combine their real solutions in every way."""
+    groups = independent_parts(network)
+    for group in groups:
+        _refuse_by_size(network, group, run)
+    flow = power_flow(network)
+    parts = [_solve_part(flow, group, run) for group in groups]
+    counts = [part.zeros.count for part in parts]
+    count = 0 if 0 in counts else None if None in counts else _product(counts)
+    listed = math.prod(len(part.real) for part in parts)
+    if listed > MAX_LISTED and not run.force:
+        raise LimitError(
+            f"{network.name} has {listed} real solutions, too many to list. "
+            "Solve its feeders one by one, or use --force."
+        )
+    notes = [note for part in parts for note in _doubts(part.zeros, part.real)]
+    no_real = any(part.zeros.count is not None and not part.real for part in parts)
+    if count is None:
+        notes.append("None is real, since one part has no real solution." if no_real else _INFINITE)
+    elif flow.magnitudes:
+        notes.append(_MAGNITUDES)
+    details: dict[str, Any] = {"parts": [part.route for part in parts]}
+    if count and (distinct := _product([part.zeros.distinct for part in parts])) < count:
+        details["distinct_complex"] = distinct
+    return collect(
+        network,
+        (_combined(flow, parts, choice) for choice in product(*(part.real for part in parts))),
+        run,
+        method="exact",
+        assurance=weakest(Assurance.PROVED, *(part.zeros.assurance for part in parts)),
+        complete=count is not None or no_real,
+        complex_count=count,
+        status=Status.INFINITE if count is None else None,
+        details=details,
+        notes=notes,
+    )
+
+
+def solve_system(system: PolynomialSystem, run: Run) -> Roots:
+    """Solve a system over Q with any number of equations."""
+    if system.parameters:
+        raise InputError(f"Give the parameter {system.parameters[0]} a value before solving.")
+    if system.gaussian:
+        raise InputError("The exact method needs rational coefficients. Use --method homotopy.")
+    if not system.variables:
+        raise InputError("The system has no variables to solve for.")
+    zeros = _plain_zeros(system, run)
+    real = [enclose(root, zeros.point, system, run) for root in zeros.real]
+    real.sort(key=lambda found: [_nearest(ball) for ball in found.box])
+    finite = zeros.count is not None
+    return Roots(
+        method="exact",
+        seed=run.seed,
+        assurance=zeros.assurance,
+        notes=(*_doubts(zeros, real), *([] if finite else [_INFINITE])),
+        variables=system.variables,
+        solutions=tuple(tuple(map(_nearest, found.box)) for found in real),
+        multiplicities=tuple(found.multiplicity for found in real),
+        enclosures=tuple(tuple(map(float_bounds, found.box)) for found in real),
+        complex=zeros.count,
+        complete=finite,
+        status=status_of(len(real), zeros.count, True) if finite else Status.INFINITE,
+        details={"distinct_complex": zeros.distinct} if zeros.distinct != zeros.count else {},
+    )
+
+
+def _solve_part(flow: PowerFlow, buses: tuple[int, ...], run: Run) -> _Part:
+    network = flow.network
+    reduced = CutFlow(network, buses)
+    zeros = _chain_zeros(reduced, run) if is_chain(reduced) else None
+    route = "leaf by leaf"
+    if zeros is None:
+        bound = _root_bound(reduced, run)
+        zeros = _basis_zeros(reduced, bound, run)
+        cuts = [reduced.square[number] for number in reduced.anchors]
+        if cuts and (zeros.count is None or any(map(zeros.has_zero_of, cuts))):
+            # A cut vertex at zero voltage is a solution of the reduced system only.
+            reduced = CutFlow(network, buses, cut=False)
+            zeros = _basis_zeros(reduced, bound, run)
+        unknowns = len(reduced.system.variables)
+        route = f"by a Gröbner basis in {unknowns} unknown{'s' * (unknowns != 1)}"
+
+    original = subsystem(flow, buses)
+    magnitudes = range(len(reduced.magnitudes))
+    parametrised = zeros.point
+
+    def point(t: arb) -> list[arb]:
+        values = parametrised(t)
+        voltages = reduced.voltages(values)
+        parts = [part for n in buses for part in (voltages[n].real, voltages[n].imag)]
+        return parts + values[: len(magnitudes)]
+
+    roots = [root for root in zeros.real if all(zeros.sign(m, root) >= 0 for m in magnitudes)]
+    real = [enclose(root, point, original, run) for root in roots]
+    return _Part(original.variables, zeros, real, f"{_describe(buses)} {route}")
+
+
+def _plain_zeros(system: PolynomialSystem, run: Run) -> Zeros:
+    if len(system.variables) == 1:
+        common = reduce(fmpq_mpoly.gcd, system.equations, system.ring.constant(0))
+        if not common.is_zero():
+            return zeros_of(Polynomial(common).to_univariate(), lambda t: [t], run)
+    bound = _mixed_volume(system, run) if system.is_square else None
+    if (bound is None or bound > MAX_ROOTS) and not run.force:
+        count = count_solutions(system, run)
+        if count is not None and count > MAX_ROOTS:
+            raise LimitError(
+                f"The system has {count} complex solutions, too many to solve exactly. "
+                "Use --method homotopy, or --force."
+            )
+    return find_zeros(system, run, bound)
+
+
+def _chain_zeros(reduced: CutFlow, run: Run) -> Zeros | None:
+    polynomial = chain_polynomial(reduced, run)
+    return (
+        None if polynomial.is_zero() else zeros_of(polynomial, partial(chain_point, reduced), run)
+    )
+
+
+def _basis_zeros(reduced: CutFlow, bound: int, run: Run) -> Zeros:
+    # Magnitudes and powers escape to infinity at fewer primes than voltages do, so their
+    # polynomials have shorter coefficients.
+    last = [number for piece in reduced.pieces for number in piece.buses][::-1]
+    loaded = [n for n in last if n in reduced.network.pq and reduced.is_live(n)]
+    separator = reduced.square[loaded[0]] if loaded else reduced.consumed(last[0]).imag
+    is_new = separator.total_degree() > 1
+    return find_zeros(reduced.system, run, bound, reduced.pairs, separator if is_new else None)
+
+
+def _root_bound(reduced: CutFlow, run: Run) -> int:
+    """Bound a part's isolated solutions, and refuse it if they may be too many."""
+    bound = bezout_bound(reduced.system)
+    if len(reduced.parent) < len(reduced.buses):  # on a tree, Bezout's bound is sharp
+        conjugate = subsystem(power_flow(reduced.network, form="conjugate"), reduced.buses)
+        bound = min(bound, _mixed_volume(conjugate, run))
+    if bound > MAX_ROOTS and not run.force:
+        raise _too_large(reduced.network, reduced.buses, f"up to {bound}")
+    return bound
+
+
+def _mixed_volume(system: PolynomialSystem, run: Run) -> int:
+    """Bound the isolated solutions of a square system, whatever its constant terms are."""
+    size = len(system.variables)
+    supports = [
+        sorted({(0,) * size, *(powers[:size] for powers in terms_of(equation))})
+        for equation in system.equations
+    ]
+    return total_mixed_volume(supports, run)
+
+
+def _refuse_by_size(network: Network, buses: tuple[int, ...], run: Run) -> None:
+    if run.force or 2 ** len(buses) <= MAX_ROOTS:
+        return
+    if len(buses) > MAX_CHAIN_BUSES or not is_chain(CutFlow(network, buses)):
+        raise _too_large(network, buses, f"some 2^{len(buses)} or more")
+
+
+def _too_large(network: Network, buses: Sequence[int], estimate: str) -> LimitError:
+    way_out = "radial" if network.is_radial else "homotopy or newton"
+    return LimitError(
+        f"{network.name} has {estimate} complex solutions on {_describe(buses)}, too many to "
+        f"solve exactly. Use --method {way_out}, or --force."
+    )
+
+
+def _combined(flow: PowerFlow, parts: Sequence[_Part], choice: Sequence[Enclosure]) -> Found:
+    values = {
+        name: _nearest(ball)
+        for part, found in zip(parts, choice, strict=True)
+        for name, ball in zip(part.variables, found.box, strict=True)
+    }
+    voltages = flow.voltages([values[name] for name in flow.system.variables])
+    # The boxes are far narrower than the rounding to floats, which is thus all that is left.
+    radius = 4 * math.ulp(max(map(abs, voltages)))
+    return Found(voltages, math.prod(found.multiplicity for found in choice), radius)
+
+
+def _doubts(zeros: Zeros, real: Sequence[Enclosure]) -> list[str]:
+    notes = [*zeros.notes, *([] if zeros.assurance == Assurance.PROVED else [_UNPROVED])]
+    certified = zeros.substituted or all(found.unique for found in real)
+    return notes if certified else [*notes, _UNCERTIFIED]
+
+
+def _nearest(ball: arb) -> float:
+    return float(ball.mid()) + 0.0  # never a negative zero
+
+
+def _product(counts: Sequence[int | None]) -> int:
+    return math.prod(count or 0 for count in counts)
+
+
+def _describe(buses: Sequence[int]) -> str:
+    if len(buses) == 1:
+        return f"bus {buses[0]}"
+    return (
+        "buses " + ", ".join(map(str, buses[:4])) + f" and {len(buses) - 4} more" * (len(buses) > 4)
+    )

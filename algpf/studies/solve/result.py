@@ -1,0 +1,318 @@
+"""The results of `solve`, whichever method found them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from enum import StrEnum
+from typing import Any
+
+import numpy as np
+
+from algpf.grid.model.admittance import float_branches
+from algpf.grid.network import Network
+from algpf.grid.operating.newton import Array, FloatModel, reference_angles
+from algpf.runtime.assurance import Assurance
+from algpf.runtime.files import FilePath
+from algpf.runtime.result import Result
+from algpf.runtime.run import Run
+from algpf.runtime.tables import table
+
+MAX_SPECTRUM = 400  # unknowns up to which the Jacobian's eigenvalues are counted
+_MAX_SPECTRUM_WORK = 3e9  # solutions times the cube of the unknowns
+_MAX_ROWS = 200
+_MAX_PROFILE_BUSES = 40
+_MAX_PROFILE_SOLUTIONS = 4
+_ROUNDING = 64 * float(np.finfo(float).eps)
+_UNSTABLE_MARGIN = 1e-12
+
+
+class Status(StrEnum):
+    """What a method found out about the set of solutions."""
+
+    SOLVED = "solved"  # at least one real solution is listed
+    NO_REAL_SOLUTION = "no real solution"
+    NO_SOLUTION = "no solution"  # not even a complex one
+    INFINITE = "infinitely many"  # over the complex numbers; any listed ones are isolated
+    NONE_FOUND = "none found"  # which shows nothing
+
+
+@dataclass(frozen=True)
+class Solution:
+    """One real solution, in per unit and in the order of `Solutions.buses`.
+
+    `p` and `q` are what the slacks supply. `unstable` counts the eigenvalues of the polar Jacobian
+    that have a negative real part. If there is a `radius`, each true phasor is within it of the
+    reported one, and `vm_enclosure` brackets each true magnitude.
+    """
+
+    vm: tuple[float, ...]
+    va_deg: tuple[float, ...]
+    p: float
+    q: float
+    losses: float
+    unstable: int | None
+    multiplicity: int | None = 1
+    radius: float | None = None
+    vm_enclosure: tuple[tuple[float, float], ...] | None = None
+
+    @property
+    def voltages(self) -> Array:
+        """The complex voltage of each bus."""
+        return np.asarray(np.array(self.vm) * np.exp(1j * np.radians(self.va_deg)))
+
+    def __repr__(self) -> str:
+        return f"<Solution: lowest voltage {min(self.vm):.6g}, losses {self.losses:.6g}>"
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Census(Result):
+    """What both kinds of result say of their solutions as a whole."""
+
+    complex: int | None  # all isolated solutions, the real ones included; None if not known
+    complete: bool  # whether the method showed that no real solution is missing
+    status: Status
+    details: Mapping[str, Any] = field(default_factory=dict)
+
+    def _verdict(self, real: int) -> str:
+        listed = f"{real} real solution{'s' * (real != 1)}"
+        match self.status:
+            case Status.INFINITE:
+                isolated = f"; {listed} of those that are isolated" if real else ""
+                return f"infinitely many complex solutions{isolated}"
+            case Status.NO_SOLUTION:
+                return "no solution, real or complex"
+            case Status.NONE_FOUND:
+                return "no real solution was found, but there may be one"
+        among = "" if self.complex is None else f" among {_count(self.complex)} complex"
+        if self.status == Status.NO_REAL_SOLUTION:
+            return f"no real solution{among}"
+        return (
+            f"{listed}{among}; {'the list is complete' if self.complete else 'there may be more'}"
+        )
+
+    def _account(self) -> list[str]:
+        shown = {k: _brief(v) for k, v in self.details.items() if v not in (None, [], (), {})}
+        lines = [f"{key.replace('_', ' ').capitalize()}: {text}" for key, text in shown.items()]
+        return ["", *lines] if lines else []
+
+
+@dataclass(frozen=True, kw_only=True)
+class Solutions(_Census):
+    """The real solutions of a power flow. The operating one, with the least current, is first."""
+
+    case: str
+    buses: tuple[int, ...]
+    solutions: tuple[Solution, ...]
+    min_voltage: float | None = None  # if given, `complete` and `status` hold only above it
+
+    def headline(self) -> str:
+        scope = f", with every |V| at least {self.min_voltage:g}" if self.min_voltage else ""
+        return f"{self.case}{scope}: {self._verdict(len(self.solutions))}"
+
+    def lines(self) -> list[str]:
+        if not self.solutions:
+            return self._account()
+        return ["", *self._overview(), *self._profiles(), *self._account()]
+
+    def plot(self, path: FilePath | None = None) -> Any:
+        """Draw each solution's voltages, and save the figure if a path is given."""
+        return self._draw("solve", path)
+
+    def _overview(self) -> list[str]:
+        header = ["#", "lowest |V|", "at bus", "losses", "slack P", "slack Q", "unstable"]
+        multiple = any(solution.multiplicity != 1 for solution in self.solutions)
+        rows = [
+            [number, _fixed(min(s.vm), 6), self.buses[int(np.argmin(np.round(s.vm, 10)))]]
+            + [_fixed(power, 6) for power in (s.losses, s.p, s.q)]
+            + ["-" if s.unstable is None else s.unstable]
+            + [s.multiplicity or "?"] * multiple
+            for number, s in enumerate(self.solutions[:_MAX_ROWS], 1)
+        ]
+        return table(header + ["multiplicity"] * multiple, rows) + _rest(len(self.solutions))
+
+    def _profiles(self) -> list[str]:
+        if len(self.buses) > _MAX_PROFILE_BUSES:
+            return ["", "--json gives the voltage of every bus."]
+        shown = self.solutions[:_MAX_PROFILE_SOLUTIONS]
+        header = [f"{name} #{k + 1}" for k in range(len(shown)) for name in ("|V|", "deg")]
+        rows = [
+            [bus, *(text for s in shown for text in (_fixed(s.vm[k], 6), _fixed(s.va_deg[k], 3)))]
+            for k, bus in enumerate(self.buses)
+        ]
+        more = ["--json gives the voltages of the others."] * (len(self.solutions) > len(shown))
+        return ["", *table(["bus", *header], rows), *more]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Roots(_Census):
+    """The real solutions of a plain polynomial system, each in the order of `variables`.
+
+    An enclosure has a lower and an upper bound for each variable.
+    """
+
+    variables: tuple[str, ...]
+    solutions: tuple[tuple[float, ...], ...]
+    multiplicities: tuple[int | None, ...] | None = None
+    enclosures: tuple[tuple[tuple[float, float], ...], ...] | None = None
+
+    def headline(self) -> str:
+        return self._verdict(len(self.solutions))
+
+    def lines(self) -> list[str]:
+        rows = [
+            [number, *(f"{value:.10g}" for value in root)]
+            for number, root in enumerate(self.solutions[:_MAX_ROWS], 1)
+        ]
+        header = ["#", *self.variables]
+        if self.multiplicities and set(self.multiplicities) != {1}:
+            header.append("multiplicity")
+            rows = [[*row, m or "?"] for row, m in zip(rows, self.multiplicities, strict=False)]
+        listing = ["", *table(header, rows), *_rest(len(self.solutions))]
+        return (listing if rows else []) + self._account()
+
+
+@dataclass(frozen=True)
+class Found:
+    """A real solution as a method has it: phasors of `network.buses`, the slack at angle zero.
+
+    `radius` bounds the distance of every phasor from the true one. `multiplicity` is None for a
+    singular solution whose multiplicity is not known.
+    """
+
+    voltages: Sequence[complex] | Array
+    multiplicity: int | None = 1
+    radius: float | None = None
+    vm_enclosure: Sequence[tuple[float, float]] | None = None
+
+
+def status_of(real: int, complex_count: int | None, complete: bool) -> Status:
+    """Return the status of a finite set of solutions."""
+    if real:
+        return Status.SOLVED
+    if not complete:
+        return Status.NONE_FOUND
+    return Status.NO_SOLUTION if complex_count == 0 else Status.NO_REAL_SOLUTION
+
+
+def collect(
+    network: Network,
+    found: Iterable[Found],
+    run: Run,
+    *,
+    method: str,
+    assurance: Assurance,
+    complete: bool,
+    complex_count: int | None = None,
+    status: Status | None = None,
+    details: Mapping[str, Any] | None = None,
+    notes: Iterable[str] = (),
+    min_voltage: float | None = None,
+) -> Solutions:
+    """Describe and order what a method found. The network's own notes are added."""
+    found = list(found)
+    describer = _Describer(network, len(found))
+    ranked = []
+    for item in found:
+        run.check()
+        voltages = np.asarray(item.voltages, dtype=complex)
+        ranked.append((describer.stress(voltages), describer.describe(voltages, item)))
+    # Rounded keys keep the order the same for every seed and method.
+    ranked.sort(key=lambda pair: (float(f"{pair[0]:.7g}"), *_by_lowest_voltage(pair[1])))
+    ordered = [solution for _, solution in ranked]
+    ordered[1:] = sorted(ordered[1:], key=_by_lowest_voltage)
+    return Solutions(
+        method=method,
+        seed=run.seed,
+        assurance=assurance,
+        notes=tuple(dict.fromkeys([*notes, *network.notes])),
+        case=network.name,
+        buses=tuple(bus.id for bus in network.buses),
+        solutions=tuple(ordered),
+        complex=complex_count,
+        complete=complete,
+        status=status or status_of(len(ordered), complex_count, complete),
+        details=dict(details or {}),
+        min_voltage=min_voltage,
+    )
+
+
+def _by_lowest_voltage(solution: Solution) -> tuple[Any, ...]:
+    rounded = np.round([*solution.vm, *solution.va_deg], 5).tolist()
+    return -round(min(solution.vm), 7), round(solution.losses, 6), rounded
+
+
+class _Describer:
+    def __init__(self, network: Network, count: int) -> None:
+        self.model = FloatModel.of(network)
+        size = 2 * len(network.pq) + len(network.pv)
+        self.has_spectrum = size <= MAX_SPECTRUM and count * size**3 <= _MAX_SPECTRUM_WORK
+        self.lines = float_branches(network)
+        self.slacks = [network.index[number] for number in network.slacks]
+        self.turn = reference_angles(network)
+
+    def drops(self, voltages: Array) -> Array:
+        """Return the squared voltage across each series impedance."""
+        across = voltages[self.lines.start] / self.lines.ratio - voltages[self.lines.end]
+        return np.asarray(abs(across) ** 2)
+
+    def stress(self, voltages: Array) -> float:
+        """Return the sum of `|z| |I|^2` over the branches."""
+        return float(self.drops(voltages) @ abs(self.lines.series))
+
+    def unstable(self, voltages: Array) -> int | None:
+        if not self.has_spectrum or abs(voltages).min() < 1e-9:  # zero has no angle
+            return None
+        values = np.linalg.eigvals(self.model.jacobian(self.model.state(voltages)).dense())
+        return int((values.real < -_UNSTABLE_MARGIN * abs(values).max(initial=0)).sum())
+
+    def describe(self, voltages: Array, found: Found) -> Solution:
+        vm = abs(voltages)
+        va = np.degrees(np.angle(voltages)) + self.turn
+        va = np.where(abs(va) > 180, (va + 180) % 360 - 180, va)
+        supplied = self.model.supply(voltages)[self.slacks].sum()
+        solution = Solution(
+            tuple(vm.tolist()),
+            tuple(va.tolist()),
+            float(supplied.real),
+            float(supplied.imag),
+            float(self.drops(voltages) @ self.lines.series.real),
+            self.unstable(voltages),
+            found.multiplicity,
+        )
+        enclosure = found.vm_enclosure
+        if found.radius is not None:  # widened by the rounding of the change to polar form
+            turns = 1 + float(abs(self.turn).max()) / 180
+            radius = float(found.radius) * (1 + _ROUNDING) + _ROUNDING * turns * float(vm.max())
+            solution = replace(solution, radius=radius)
+            if enclosure is None:
+                enclosure = [(max(size - radius, 0.0), size + radius) for size in solution.vm]
+        if enclosure is None:
+            return solution
+        return replace(solution, vm_enclosure=tuple((float(a), float(b)) for a, b in enclosure))
+
+
+def _fixed(value: float, digits: int) -> str:
+    return f"{value:z.{digits}f}"
+
+
+def _count(number: int) -> str:
+    if number < 10**15:
+        return str(number)
+    exponent = number.bit_length() - 1
+    return f"2^{exponent}" if number == 1 << exponent else f"over 2^{exponent}"
+
+
+def _rest(count: int) -> list[str]:
+    return [f"... and {count - _MAX_ROWS} more; --json gives them all."] * (count > _MAX_ROWS)
+
+
+def _brief(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return ", ".join(f"{str(k).replace('_', ' ')} {_brief(v)}" for k, v in value.items())
+    if isinstance(value, list | tuple):
+        more = f"; and {len(value) - 5} more" if len(value) > 5 else ""
+        return "; ".join(map(_brief, value[:5])) + more or "none"
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return f"{value:.3g}" if isinstance(value, float) else str(value)

@@ -1,0 +1,155 @@
+"""All solutions of a power flow, by the method that suits the network."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from importlib import import_module
+from typing import Any, Unpack, overload
+
+from algpf.algebra.polynomials.system import PolynomialSystem
+from algpf.grid.cases import Case, Settings, as_network
+from algpf.grid.network import Network
+from algpf.runtime.errors import InputError, LimitError
+from algpf.runtime.run import Run, RunOptions
+from algpf.studies.solve.result import Roots, Solutions
+
+METHODS = ("exact", "homotopy", "radial", "moment", "newton")
+MAX_HOMOTOPY_BUSES = 16  # each bus at least doubles the paths, and a meshed one about triples them
+MAX_EXACT_BUSES = 5
+
+System = PolynomialSystem | list[Any] | tuple[Any, ...]
+
+_OPTION_OWNERS = {"min_voltage": "radial", "start": "homotopy"}
+
+
+@overload
+def solve(
+    case: System,
+    *,
+    method: str | None = None,
+    start: str | None = None,
+    **options: Unpack[RunOptions],
+) -> Roots: ...
+
+
+@overload
+def solve(
+    case: Case,
+    *,
+    method: str | None = None,
+    set: Settings = None,
+    min_voltage: float | None = None,
+    start: str | None = None,
+    **options: Unpack[RunOptions],
+) -> Solutions: ...
+
+
+def solve(
+    case: Case | System,
+    *,
+    method: str | None = None,
+    set: Settings = None,
+    min_voltage: float | None = None,
+    start: str | None = None,
+    **options: Unpack[RunOptions],
+) -> Solutions | Roots:
+    """Return the real solutions of a network's power flow, or of a square polynomial system.
+
+    A system is a list of polynomials, as text or sympy expressions, or the `system` of `equations`.
+    `method` is exact, homotopy, radial, moment or newton; without it one is chosen, and a note
+    says why. `min_voltage` confines the radial method to solutions above that voltage, and
+    `start` names the homotopy's start system.
+    """
+    run = Run(**options)
+    given = {"min_voltage": min_voltage, "start": start}
+    extras = {name: value for name, value in given.items() if value is not None}
+    method = _requested(method, extras)
+    if isinstance(case, PolynomialSystem | list | tuple):
+        from algpf.algebra.polynomials.conversion import as_system
+
+        if set or method not in (None, "exact", "homotopy"):
+            raise InputError("A polynomial system takes the method exact or homotopy, and no set.")
+        roots: Roots = _module(method or "homotopy").solve_system(as_system(case), run, **extras)
+        return roots
+    return solve_network(as_network(case, set), run, method, **extras)
+
+
+def solve_network(
+    network: Network, run: Run, method: str | None = None, **extras: Any
+) -> Solutions:
+    """Use the given method, or else the first of the suitable ones that takes the job."""
+    if method is not None:
+        return _solve_by(method, network, run, **extras)
+    refusals: list[str] = []
+    *preferred, last_resort = _candidates(network, run)
+
+    def attempt(name: str, reason: str) -> Solutions:
+        result = _solve_by(name, network, run)
+        return replace(result, notes=(f"Chose {name}: {reason}.", *refusals, *result.notes))
+
+    for name, reason in preferred:
+        try:
+            result = attempt(name, reason)
+        except (InputError, LimitError) as error:
+            # Only a method's own refusal passes the job on: a user's limit or mistake ends it.
+            run.check()
+            if run.max_memory if isinstance(error, LimitError) else name != "radial":
+                raise
+            refusals.append(f"The {name} method declined: {error}")
+        else:
+            return result if result.complete else _settled(network, result, run)
+    return attempt(*last_resort)
+
+
+def _settled(network: Network, incomplete: Solutions, run: Run) -> Solutions:
+    """Intervals cannot decide a fold, but on a small network algebra can."""
+    if len(network.buses) > MAX_EXACT_BUSES:
+        return incomplete
+    try:
+        result = _solve_by("exact", network, run)
+    except LimitError:
+        return incomplete
+    reason = (
+        f"Chose exact: the {incomplete.method} method could not show that its list is complete."
+    )
+    return replace(result, notes=(reason, *result.notes)) if result.complete else incomplete
+
+
+def _solve_by(method: str, network: Network, run: Run, **extras: Any) -> Solutions:
+    result: Solutions = _module(method).solve(network, run, **extras)
+    return result
+
+
+def _candidates(network: Network, run: Run) -> list[tuple[str, str]]:
+    if not network.pq and not network.pv:
+        return [("exact", "every bus is a slack")]
+    candidates = []
+    if network.is_radial:
+        candidates.append(("radial", "the network is a tree, so only real solutions need finding"))
+    size = len(network.pq) + len(network.pv) + 1
+    if size <= MAX_HOMOTOPY_BUSES or run.force:
+        candidates.append(("homotopy", "it follows one path to each complex solution"))
+    if candidates:
+        return [*candidates, ("newton", "no method for all solutions took the job")]
+    reason = (
+        f"a meshed network of {len(network.buses)} buses has too many complex solutions to list, "
+        "so this is only one real solution. --method homotopy tries for all"
+    )
+    return [("newton", reason)]
+
+
+def _requested(method: str | None, extras: dict[str, Any]) -> str | None:
+    """Return the method that was named, or that an option implies."""
+    if method is not None and method not in METHODS:
+        raise InputError(f"unknown method {method!r}. The methods are {', '.join(METHODS)}.")
+    for option in extras:
+        owner = _OPTION_OWNERS[option]
+        if method not in (None, owner):
+            flag = option.replace("_", "-")
+            raise InputError(f"--{flag} belongs to the {owner} method, not to {method}.")
+        method = owner
+    return method
+
+
+def _module(method: str) -> Any:
+    return import_module(f"algpf.studies.solve.{method}")

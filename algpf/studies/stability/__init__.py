@@ -1,0 +1,1 @@
+"""Where is an equilibrium stable?"""

@@ -1,0 +1,266 @@
+"""Dynamic models: from expressions, a TOML file, a matrix, or devices on a network."""
+
+from __future__ import annotations
+
+import os
+import re
+import tomllib
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import replace
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+from algpf.algebra.polynomials.conversion import as_expression, listed
+from algpf.algebra.polynomials.parsing import Expression, Name, Product, Source, Sum, shorten
+from algpf.dynamics.description import Description
+from algpf.grid.cases import Case, as_network
+from algpf.grid.machines import dynamic_network
+from algpf.grid.network import Network
+from algpf.grid.operating.newton import operating_point
+from algpf.runtime.errors import InputError
+from algpf.runtime.files import FilePath
+from algpf.runtime.numbers import exact
+from algpf.runtime.text import read_text
+
+_LISTS = ("states", "parameters", "algebraic", "angles", "constraints", "positive", "matrix")
+_TABLES = ("derivatives", "definitions", "values", "branch", "devices")
+_KEYS_BESIDE = {
+    "case": ("devices", "values"),
+    "matrix": ("parameters", "values"),
+    "derivatives": (*_LISTS[:-1], "definitions", "values", "branch"),
+}
+_NETWORK_PARAMETER = re.compile(r"V|lam|(Pd|Qd|Pg|Vg)[0-9]+|[rx][0-9]+_[0-9_]+")
+
+
+class DynamicModel:
+    """Differential and algebraic equations, for `stability`.
+
+    `derivatives` maps each state to its rate, as text or a sympy expression. Each of `constraints`
+    is zero, and there is one for each `algebraic` variable. Unknowns inside sin, cos or tan must
+    be listed in `angles`. `parameters` are by default all other names, and `values` gives them
+    numbers. `definitions` name parts of expressions. Equilibria count only where all of `positive`
+    are positive. `branch` gives rough values of unknowns at the equilibrium of interest.
+    """
+
+    _description: Description
+    _grid: tuple[Network, dynamic_network.Placement, list[complex], dict[str, Fraction]] | None = (
+        None
+    )
+
+    def __init__(
+        self,
+        derivatives: Mapping[Any, Any],
+        parameters: Iterable[Any] | None = None,
+        *,
+        algebraic: Iterable[Any] = (),
+        constraints: Iterable[Any] = (),
+        angles: Iterable[Any] = (),
+        values: Mapping[Any, Any] | None = None,
+        definitions: Mapping[Any, Any] | None = None,
+        positive: Iterable[Any] = (),
+        branch: Mapping[Any, Any] | None = None,
+        name: str = "model",
+    ) -> None:
+        rates = {
+            state: as_expression(rate, f"{name}, derivative of {shorten(state)}")
+            for state, rate in by_name(derivatives, "derivatives").items()
+        }
+        parts = {
+            key: as_expression(value, f"{name}, definition of {shorten(key)}")
+            for key, value in by_name(definitions, "definitions").items()
+        }
+        equations = tuple(
+            as_expression(item, f"{name}, constraint {number}")
+            for number, item in enumerate(listed(constraints), 1)
+        )
+        numbers = numbers_by_name(values, f"{name}, values")
+        if parameters is None:
+            declared = {*rates, *parts, *_names(algebraic), "pi"}
+            used = (n for e in (*parts.values(), *rates.values(), *equations) for n in e.names())
+            parameters = dict.fromkeys(n for n in used if n not in declared)
+        self._description = Description(
+            name,
+            rates,
+            _names(parameters),
+            _names(algebraic),
+            _names(angles),
+            equations,
+            parts,
+            _names(positive),
+            numbers,
+            floats_by_name(branch, f"{name}, branch"),
+        )
+
+    @classmethod
+    def from_matrix(
+        cls,
+        matrix: Any,
+        parameters: Iterable[Any] | None = None,
+        *,
+        values: Mapping[Any, Any] | None = None,
+        name: str = "matrix",
+    ) -> DynamicModel:
+        """Return the linear model dx/dt = A x of a square matrix of expressions."""
+        rows = list(map(listed, listed(matrix.tolist() if hasattr(matrix, "tolist") else matrix)))
+        if not rows or any(len(row) != len(rows) for row in rows):
+            raise InputError(f"{name}: the matrix must be square, and given as a list of rows.")
+        entries = {
+            f"_A{i}_{j}": as_expression(entry, f"{name}, row {i}, entry {j}")
+            for i, row in enumerate(rows, 1)
+            for j, entry in enumerate(row, 1)
+        }
+        indices = range(1, len(rows) + 1)
+        rates = {
+            f"x[{i}]": Expression(
+                Sum(tuple(Product((Name(f"_A{i}_{j}"), Name(f"x[{j}]"))) for j in indices)),
+                Source("", name),
+            )
+            for i in indices
+        }
+        model = cls(rates, parameters, values=values, definitions=entries, name=name)
+        model._description = replace(model._description, at_origin=True)
+        return model
+
+    @classmethod
+    def from_network(
+        cls, case: Case, devices: Mapping[str, Any], *, values: Mapping[str, Any] | None = None
+    ) -> DynamicModel:
+        """Attach ready models to a network, as in `{"exciter": [2], "recovering_load": "all"}`.
+
+        The devices are swing, exciter, droop and recovering_load. `values` changes their data or
+        the network's. Set-points that it does not give are taken from the power flow.
+        """
+        network, numbers = as_network(case), numbers_by_name(values, "values")
+        at_slacks = {f"Pg{number}" for number in network.slacks}
+        own = {n for n in numbers if _NETWORK_PARAMETER.fullmatch(n) and n not in at_slacks}
+        network = network.with_values({name: numbers.pop(name) for name in sorted(own)})
+        placement = dynamic_network.place(network, by_name(devices, "devices"))
+        flow = operating_point(network)
+        if not flow.converged:
+            raise InputError(
+                f"{network.name}: no power flow solution was found to take set-points from. "
+                "Build the model at a lighter load, and raise it with --set."
+            )
+        model = cls.__new__(cls)
+        model._grid = network, placement, flow.voltages.tolist(), numbers
+        model._description = dynamic_network.describe(*model._grid)
+        return model
+
+    @property
+    def states(self) -> tuple[str, ...]:
+        return tuple(self._description.derivatives)
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        """The declared parameters. A model on a network also takes those of the network."""
+        return self._description.parameters
+
+    @property
+    def values(self) -> dict[str, Fraction]:
+        return dict(self._description.values)
+
+    def __repr__(self) -> str:
+        model = self._description
+        sizes = f"{len(self.states)} states, {len(model.algebraic)} algebraic variables"
+        return f"<DynamicModel {model.label!r}: {sizes}, {len(self.parameters)} parameters>"
+
+
+def description_of(model: Any, named: Collection[str]) -> Description:
+    """Return the equations of a model, a file or a matrix, of which `named` are parameters."""
+    if isinstance(model, str | os.PathLike):
+        model = _read(model)
+    elif isinstance(model, list | tuple) or hasattr(model, "tolist"):
+        model = DynamicModel.from_matrix(model)
+    elif not isinstance(model, DynamicModel):
+        raise InputError("The model must be a TOML file, a DynamicModel or a square matrix.")
+    description: Description = model._description
+    for name in named:
+        if name in description.parameters:
+            continue
+        if model._grid is not None:
+            network, placement, voltages, data = model._grid
+            return dynamic_network.describe(network, placement, voltages, data, named)
+        known = ", ".join(description.parameters) or "none"
+        raise description.error(f"{shorten(name)} is not a parameter. The model has {known}.")
+    return description
+
+
+def by_name(table: Any, place: str) -> dict[str, Any]:
+    """Return a mapping whose keys, which may be sympy symbols, are text."""
+    if table is not None and not isinstance(table, Mapping):
+        raise InputError(f"{place} must be a dictionary from names.")
+    return {str(key): value for key, value in (table or {}).items()}
+
+
+def numbers_by_name(table: Any, place: str) -> dict[str, Fraction]:
+    return {k: exact(v, f"{place}, {shorten(k)}") for k, v in by_name(table, place).items()}
+
+
+def floats_by_name(table: Any, place: str) -> dict[str, float]:
+    return {k: float(moderate(v, place)) for k, v in numbers_by_name(table, place).items()}
+
+
+def moderate(value: Fraction, place: str) -> Fraction:
+    """Refuse a number that floating point could not work with."""
+    if abs(value) > 10**100:
+        raise InputError(f"{place}: a number is larger than 1e100.")
+    return value
+
+
+def _names(items: Iterable[Any]) -> tuple[str, ...]:
+    return tuple(map(str, listed(items)))
+
+
+def _read(path: FilePath) -> DynamicModel:
+    label, data = str(path), _read_keys(path)
+    form = next((key for key in _KEYS_BESIDE if key in data), None)
+    if form is None:
+        raise InputError(f"{label}: a model needs a table [derivatives], a `matrix`, or a `case`.")
+    for key in data:
+        if key != form and key not in _KEYS_BESIDE[form]:
+            allowed = ", ".join(_KEYS_BESIDE[form])
+            raise InputError(f"{label}: unknown key {shorten(key)}. Beside `{form}` go {allowed}.")
+    if form == "case":
+        if not isinstance(case := data["case"], str):
+            raise InputError(f"{label}: `case` must be a file or a case's name, in quotes.")
+        beside = Path(path).parent / case
+        found = beside if os.path.exists(beside) else case
+        return DynamicModel.from_network(found, data.get("devices", {}), values=data.get("values"))
+    if form == "matrix":
+        return DynamicModel.from_matrix(**data, name=label)
+    if "states" not in data:
+        raise InputError(f"{label}: the list `states` is missing.")
+    states, rates = _names(data.pop("states")), data.pop("derivatives")
+    if sorted(states) != sorted(rates):
+        odd = min(set(states) ^ set(rates), default=None)
+        fault = "has no derivative" if odd in states else "is not in `states`"
+        cause = "a state is listed twice" if odd is None else f"{shorten(odd)} {fault}"
+        raise InputError(
+            f"{label}: {len(states)} states do not match {len(rates)} derivatives: {cause}."
+        )
+    return DynamicModel(
+        {name: rates[name] for name in states}, data.pop("parameters", ()), **data, name=label
+    )
+
+
+def _read_keys(path: FilePath) -> dict[str, Any]:
+    text = read_text(path)
+    try:
+        data = tomllib.loads(text, parse_float=lambda number: number.replace("_", ""))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path}: this is not valid TOML: {error}.") from None
+    except (RecursionError, ValueError):
+        raise InputError(f"{path}: a number is too long, or lists are nested too deep.") from None
+    for key in _TABLES:
+        table = data.get(key, {})
+        if not isinstance(table, dict):
+            raise InputError(f"{path}: `{key}` must be a table, headed [{key}].")
+        # TOML puts a list that is written after a table into it, where no list has a meaning.
+        for inner in _LISTS:
+            if isinstance(table.get(inner), list) and inner not in data:
+                data[inner] = table.pop(inner)
+    for key in _LISTS:
+        if not isinstance(data.get(key, []), list):
+            raise InputError(f"{path}: `{key}` must be a list in square brackets.")
+    return data

@@ -1,0 +1,1 @@
+"""How does the number of solutions change with the parameters?"""

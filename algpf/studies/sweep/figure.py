@@ -1,0 +1,88 @@
+"""The number of real solutions along one parameter, over two, or as a histogram."""
+
+from collections import Counter
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from algpf.runtime.assurance import Assurance
+from algpf.studies.common.drawing import literal, new_figure
+from algpf.studies.sweep.study import Sweep
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_COUNT = "real solutions"
+
+
+def draw(result: Sweep) -> "Figure":
+    """Return the figure that suits the number of parameters."""
+    from matplotlib.ticker import MaxNLocator
+
+    figure = new_figure()
+    axes = figure.subplots()
+    axes.set_title(literal(f"{result.case}: number of real solutions"))
+    if len(result.parameters) == 2:
+        _plane(axes, result)
+    else:
+        (_line if len(result.parameters) == 1 else _histogram)(axes, result)
+        axes.yaxis.set_major_locator(MaxNLocator(integer=True))
+    if axes.get_legend_handles_labels()[0]:
+        figure.legend(loc="outside lower center", ncols=2, frameon=False)
+    return figure
+
+
+def _name(parameter: str) -> str:
+    return "lam (load scale)" if parameter == "lam" else f"{parameter} (p.u.)"
+
+
+def _columns(result: Sweep) -> tuple[Any, Any, Any]:
+    """Return the values, the counts with NaN for an infinite one, and where a count is unproved."""
+    counts = np.array([np.nan if count is None else count for count in result.counts])
+    unproved = np.array([level != Assurance.PROVED for level in result.assurances])
+    return np.array(result.values), counts, unproved & ~np.isnan(counts)
+
+
+def _line(axes: Any, result: Sweep) -> None:
+    values, counts, unproved = _columns(result)
+    x = values[:, 0]
+    order = np.argsort(x)
+    axes.step(x[order], counts[order], where="mid", color="C0", marker=".")
+    if unproved.any():
+        axes.plot(x[unproved], counts[unproved], "o", color="C3", mfc="none", label="not proved")
+    if (infinite := np.isnan(counts)).any():
+        across = axes.get_xaxis_transform()
+        axes.vlines(x[infinite], 0, 1, "grey", ":", label="not finite", transform=across)
+    axes.set(xlabel=_name(result.parameters[0]), ylabel=_COUNT, ylim=(-0.3, None))
+    axes.grid(alpha=0.3)
+
+
+def _plane(axes: Any, result: Sweep) -> None:
+    from matplotlib import colormaps
+
+    values, counts, unproved = _columns(result)
+    infinite = np.isnan(counts)
+    levels = np.unique(counts[~infinite])
+    ranks = np.ma.masked_array(np.searchsorted(levels, counts), infinite)
+    colours = max(len(levels), 1)
+    style = {"cmap": colormaps["viridis"].resampled(colours), "vmin": -0.5, "vmax": colours - 0.5}
+    if result.shape is None:
+        drawn = axes.scatter(*values.T, c=ranks, s=14, **style)
+    else:
+        grids = (column.reshape(result.shape) for column in (*values.T, ranks))
+        drawn = axes.pcolormesh(*grids, shading="nearest", **style)
+    bar = axes.figure.colorbar(drawn, label=_COUNT)
+    bar.set_ticks(range(len(levels)), labels=[str(int(level)) for level in levels])
+    if unproved.any():
+        axes.plot(*values[unproved].T, ".", color="C3", markersize=3, label="not proved")
+    if infinite.any():
+        axes.plot(*values[infinite].T, "x", color="grey", markersize=4, label="not finite")
+    axes.set(xlabel=_name(result.parameters[0]), ylabel=_name(result.parameters[1]))
+
+
+def _histogram(axes: Any, result: Sweep) -> None:
+    points = Counter(result.counts)
+    levels = sorted(points, key=lambda count: (count is None, count))
+    labels = ["not finite" if level is None else str(level) for level in levels]
+    axes.bar_label(axes.bar(labels, [points[level] for level in levels]))
+    axes.set(xlabel=_COUNT, ylabel=f"points in {', '.join(result.parameters)}")

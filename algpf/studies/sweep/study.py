@@ -1,0 +1,262 @@
+"""The number of real solutions over a grid or a random sample of parameters."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from itertools import product
+from typing import Any, Unpack
+
+from algpf.grid.cases import Case, Settings, as_network
+from algpf.grid.formulations.exact import PowerFlow, power_flow
+from algpf.grid.model.parameters import parse_parameters
+from algpf.grid.network import Network
+from algpf.homotopy.family import family_start
+from algpf.homotopy.roots import find_roots, follow
+from algpf.homotopy.starts import Start
+from algpf.homotopy.system import Equation, digest, equations_of
+from algpf.runtime.assurance import Assurance, weakest
+from algpf.runtime.errors import InputError, LimitError
+from algpf.runtime.files import FilePath
+from algpf.runtime.numbers import Number, exact
+from algpf.runtime.result import Result
+from algpf.runtime.run import Run, RunOptions
+from algpf.runtime.tables import table
+from algpf.studies.solve.homotopy import (
+    groups_of,
+    mirror_of,
+    physical_roots,
+    require_within_reach,
+)
+
+DEFAULT_POINTS = 21
+MAX_POINTS = 1_000_000
+_PATHS_PER_PIECE = 512
+_MAX_RANGES = 40
+
+Point = tuple[Fraction, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sweep(Result):
+    """The number of distinct real solutions at each point of `values`.
+
+    A count is None where the complex solutions are infinitely many. `shape` has the number of
+    values of each parameter, the last varying fastest, or is None for a random sample.
+    """
+
+    case: str
+    parameters: tuple[str, ...]
+    shape: tuple[int, ...] | None
+    values: tuple[tuple[float, ...], ...]
+    counts: tuple[int | None, ...]
+    assurances: tuple[Assurance, ...]
+
+    def headline(self) -> str:
+        finite = [count for count in self.counts if count is not None]
+        where = f"at {len(self.counts)} values of {', '.join(self.parameters)}"
+        if not finite:
+            return f"{self.case}: infinitely many complex solutions {where}"
+        spread = " to ".join(map(str, sorted({min(finite), max(finite)})))
+        return f"{self.case}: {spread} real solutions {where}"
+
+    def lines(self) -> list[str]:
+        points = Counter(self.counts)
+        outcomes = zip(self.counts, self.assurances, strict=True)
+        proved = Counter(count for count, level in outcomes if level == Assurance.PROVED)
+        rows = [
+            [_label(count), points[count], f"{points[count] / len(self.counts):.1%}", proved[count]]
+            for count in sorted(points, key=lambda count: (count is None, count))
+        ]
+        return ["", *table(["real solutions", "points", "share", "proved"], rows), *self._ranges()]
+
+    def plot(self, path: FilePath | None = None) -> Any:
+        """Draw the counts, and save the figure if a path is given."""
+        return self._draw("sweep", path)
+
+    def _ranges(self) -> list[str]:
+        if len(self.parameters) > 1:
+            return []
+        rows: list[list[Any]] = []
+        for k in sorted(range(len(self.values)), key=self.values.__getitem__):
+            value, label = f"{self.values[k][0]:.6g}", _label(self.counts[k])
+            if rows and rows[-1][2] == label:
+                rows[-1][1] = value
+            else:
+                rows.append([value, value, label])
+        header = [f"{self.parameters[0]} from", "to", "real solutions"]
+        return ["", *table(header, rows)] if len(rows) <= _MAX_RANGES else []
+
+
+def _label(count: int | None) -> str:
+    return "not finite" if count is None else str(count)
+
+
+def sweep(
+    case: Case,
+    params: Mapping[str, tuple[Number, Number]],
+    *,
+    points: int | None = None,
+    samples: int | None = None,
+    set: Settings = None,
+    **options: Unpack[RunOptions],
+) -> Sweep:
+    """Count the real solutions while each parameter runs from its low to its high value.
+
+    The grid has `points` values of each parameter, ends included. With `samples`, that many
+    uniformly random points are taken instead.
+    """
+    run = Run(**options)
+    network = as_network(case, set)
+    ranges = _ranges(network, params)
+    names = tuple(params)
+    if points is not None and samples is not None:
+        raise InputError("give --points for a grid or --samples for a random sample, not both.")
+    if samples is None:
+        side = DEFAULT_POINTS if points is None else points
+        _require_count("points", side, 2, len(names), run)
+        shape = (side,) * len(names)
+        axes = [[a + (b - a) * k / (side - 1) for k in range(side)] for a, b in ranges]
+        chosen = list(product(*axes))
+    else:
+        _require_count("samples", samples, 1, 1, run)
+        shape, chosen = None, _random_points(ranges, samples, "sample", run)
+    require_within_reach(network, run)
+    for corner in zip(*ranges, strict=True):
+        _flow_at(network, names, corner)
+
+    # A parameter enters through at most a few functions of it, so this many members span them all.
+    spanning = _random_points(ranges, 4 * len(names) + 4, "members", run)
+    flows = [_flow_at(network, names, point) for point in spanning]
+    members = [equations_of(flow.system) for flow in flows]
+    start = family_start(members, mirror_of(flows[0]), groups_of(flows[0]), run)
+
+    size = max(1, min(32, _PATHS_PER_PIECE // max(start.paths if start else 0, 1)))
+    pieces = [chosen[first : first + size] for first in range(0, len(chosen), size)]
+    key = digest("sweep", members, chosen, size)
+    counted = run.map(
+        _Counter(network, names, start, _symbolic(network, names, flows[0])),
+        pieces,
+        label="Points",
+        key=key,
+    )
+    outcomes = [outcome for piece in counted for outcome in piece]
+    assurances = tuple(Assurance(level) for _, level in outcomes)
+    return Sweep(
+        method="homotopy",
+        seed=run.seed,
+        assurance=weakest(*assurances),
+        notes=(*_notes(assurances), *network.notes),
+        case=network.name,
+        parameters=names,
+        shape=shape,
+        values=tuple(tuple(map(float, point)) for point in chosen),
+        counts=tuple(count for count, _ in outcomes),
+        assurances=assurances,
+    )
+
+
+@dataclass(frozen=True)
+class _Counter:
+    network: Network
+    names: tuple[str, ...]
+    start: Start | None
+    symbolic: PowerFlow | None
+
+    def __call__(self, points: Sequence[Point], run: Run) -> list[tuple[int | None, str]]:
+        return [self._count(point, run) for point in points]
+
+    def _count(self, point: Point, run: Run) -> tuple[int | None, str]:
+        flow = self.symbolic or _flow_at(self.network, self.names, point)
+        system = flow.system.substitute(dict(zip(flow.system.parameters, point, strict=False)))
+        equations, mirror = equations_of(system), mirror_of(flow)
+        census = None
+        if self.start is not None and _fits(self.start, equations):
+            census = follow(self.start, equations, mirror, run)
+            if len(census.simple.verdicts) < self.start.paths:
+                census = None  # a special point, whose own equations may have a lower bound
+        if census is None:
+            census = find_roots(system, run, None, mirror, groups_of(flow))
+        roots, signs_proved = physical_roots(flow, census)
+        assurance = weakest(
+            census.assurance, Assurance.PROVED if signs_proved else Assurance.NUMERICAL
+        )
+        return len(roots) if census.finite else None, assurance.value
+
+
+def _symbolic(network: Network, names: Sequence[str], sample: PowerFlow) -> PowerFlow | None:
+    """Return the equations with free parameters, unless that adds unknowns, as a free x does."""
+    flow = power_flow(network, names, "conjugate")
+    return flow if flow.system.variables == sample.system.variables else None
+
+
+def _fits(start: Start, equations: Sequence[Equation]) -> bool:
+    supports = start.supports.monomials
+    return len(equations) == len(supports) and all(
+        equation.keys() <= set(terms) for equation, terms in zip(equations, supports, strict=True)
+    )
+
+
+def _flow_at(network: Network, names: Sequence[str], point: Point) -> PowerFlow:
+    values = dict(zip(names, point, strict=True))
+    try:
+        return power_flow(network.with_values(values), form="conjugate")
+    except InputError as error:
+        place = ", ".join(f"{name} = {float(value):g}" for name, value in values.items())
+        raise InputError(f"at {place}: {error}") from None
+
+
+def _ranges(network: Network, params: Any) -> list[tuple[Fraction, Fraction]]:
+    if not isinstance(params, Mapping) or not params:
+        raise InputError(
+            "a sweep needs a range for at least one parameter, as in --param Pd2=0:1, "
+            'or {"Pd2": (0, 1)} in Python.'
+        )
+    parse_parameters(network, params)
+    if not network.pq and not network.pv:
+        raise InputError(f"{network.name} has only slack buses, and so always one solution.")
+    ranges = []
+    for name, ends in params.items():
+        if isinstance(ends, str) or not hasattr(ends, "__len__") or len(ends) != 2:
+            raise InputError(f"the range of {name} must be a low and a high value, not {ends!r}.")
+        low, high = (exact(end, f"the range of {name}") for end in ends)
+        if not -(10**100) < low < high < 10**100:
+            raise InputError(
+                f"the range of {name} must rise, and stay below 1e100 in size, "
+                f"but runs from {ends[0]} to {ends[1]}."
+            )
+        ranges.append((low, high))
+    return ranges
+
+
+def _require_count(flag: str, count: int, least: int, power: int, run: Run) -> None:
+    if not hasattr(count, "__index__") or count < least:
+        raise InputError(f"--{flag} must be a whole number of at least {least}, not {count}.")
+    if int(count) ** power > MAX_POINTS and not run.force:
+        raise LimitError(
+            f"the sweep has more than {MAX_POINTS} points. Take fewer with --points or --samples, "
+            "or use --force."
+        )
+
+
+def _random_points(
+    ranges: Sequence[tuple[Fraction, Fraction]], count: int, purpose: str, run: Run
+) -> list[Point]:
+    random = run.random(purpose)
+    return [
+        tuple(a + (b - a) * Fraction(random.randrange(1, 10**9), 10**9) for a, b in ranges)
+        for _ in range(count)
+    ]
+
+
+def _notes(assurances: Sequence[Assurance]) -> list[str]:
+    levels = Counter(assurances)
+    notes = []
+    if count := levels[Assurance.NUMERICAL]:
+        notes.append(
+            f"Points where the roots fall short of their bound, so that the count is not proved: "
+            f"{count}."
+        )
+    if count := levels[Assurance.PARTIAL]:
+        notes.append(f"Points where a path failed, so that the count may be too low: {count}.")
+    return notes
