@@ -16,7 +16,7 @@ from algpf.grid.formats import pypower
 from algpf.grid.formats.loads import with_load
 from algpf.grid.formats.places import located
 from algpf.grid.model.data import NetworkData
-from algpf.grid.model.elements import ZERO, Bus, Cost, Generator
+from algpf.grid.model.elements import ZERO, Cost, Generator
 from algpf.runtime.errors import AlgpfError, InputError
 from algpf.runtime.numbers import exact
 from algpf.runtime.text import printable
@@ -221,7 +221,7 @@ class _Model:
         if self.net.user_pf_options.get("voltage_depend_loads", True):
             for _, row in self.in_service("load"):
                 self.split_load(row, loads[self.number[self.row[row["bus"]]]])
-        buses: list[Bus] = [with_load(bus, *loads[bus.id]) for bus in network.all_buses]
+        buses = [with_load(bus, *loads[bus.id]) for bus in network.all_buses]
         return network.replace(buses=buses, generators=generators)
 
     def split_load(self, row: dict[str, Any], parts: tuple[list[Fraction], list[Fraction]]) -> None:

@@ -9,7 +9,7 @@ from fractions import Fraction
 from functools import lru_cache
 from typing import Any
 
-from algpf.grid.formats.matlab.values import Cell, Matrix, Number, Value
+from algpf.grid.formats.matlab.values import Cell, Matrix, Number, Value, from_float
 from algpf.grid.formats.matpower_tables import network_from_fields
 from algpf.grid.model.data import NetworkData
 from algpf.grid.model.elements import ZERO
@@ -26,6 +26,7 @@ _BRANCH_EXTRAS = {
     "branch_b_asym": 25,
 }
 _PANDAPOWER_BUS_COLUMNS = 18
+_decimal = lru_cache(maxsize=4096)(from_float)
 
 
 def convert(
@@ -73,13 +74,8 @@ def _entry(value: Any, place: str, row: int) -> Number:
     if isinstance(value, complex) and not value.imag:
         value = value.real
     if isinstance(value, float):
-        return _decimal(float(value)) if math.isfinite(value) else float(value)
+        return _decimal(float(value))
     return exact(value, f"{place} row {row}")
-
-
-@lru_cache(maxsize=4096)
-def _decimal(value: float) -> Fraction:
-    return Fraction(repr(value))
 
 
 def _take_extras(fields: dict[str, Value], source: str) -> dict[str, list[Fraction]]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from types import MappingProxyType
@@ -247,8 +247,7 @@ class NetworkData:
     def _no_slack(self, island: list[int]) -> ElementError:
         members = set(island)
         rows = [row for row, bus in enumerate(self.all_buses) if bus.id in members]
-        shown = ", ".join(map(str, island[:6])) + (", ..." if len(island) > 6 else "")
-        place = f"the island of bus{'es' if len(island) > 1 else ''} {shown}"
+        place = f"the island of bus{'es' if len(island) > 1 else ''} {listed(island)}"
         for row in rows:
             if self.all_buses[row].type == "slack":
                 number = self.all_buses[row].id
@@ -265,14 +264,16 @@ class NetworkData:
                 message = f"the voltage set-point at bus {number} must be positive."
                 raise ElementError(message, "gen", self.all_generators.index(here[-1]))
             if any(generator.vg != here[-1].vg for generator in here[:-1]):
-                disputed.append(str(number))
-        if not disputed:
-            return []
-        shown = ", ".join(disputed[:6]) + (", ..." if len(disputed) > 6 else "")
-        return [f"Generators at bus {shown} have different set-points; the last one counts."]
+                disputed.append(number)
+        note = f"Generators at bus {listed(disputed)} have different set-points"
+        return [f"{note}; the last one counts."] if disputed else []
 
 
 AnyNetwork = TypeVar("AnyNetwork", bound=NetworkData)
+
+
+def listed(items: Sequence[object]) -> str:
+    return ", ".join(map(str, items[:6])) + (", ..." if len(items) > 6 else "")
 
 
 def _elements(kind: type[Element], items: Iterable[object], table: Table) -> tuple[Element, ...]:
