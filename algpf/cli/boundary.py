@@ -31,7 +31,8 @@ def command(
 
     Example: algpf boundary two_bus --param V --param Pd2 --param Qd2
     """
-    from algpf.studies.boundary.study import Boundary, boundary
+    from algpf.studies.boundary.result import Boundary
+    from algpf.studies.boundary.study import boundary
 
     curves.check_outputs(outputs, Boundary.FORMATS)
     result = boundary(

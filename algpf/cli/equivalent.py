@@ -44,7 +44,8 @@ def command(
 
     Example: algpf equivalent two_bus --param V --param Pd2 --param Qd2
     """
-    from algpf.studies.equivalent.study import Equivalent, equivalent
+    from algpf.studies.equivalent.result import Equivalent
+    from algpf.studies.equivalent.study import equivalent
 
     formats = curves.check_outputs(outputs, Equivalent.FORMATS)
     if fit is None and {".py", ".m"} & set(formats):

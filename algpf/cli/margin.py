@@ -41,7 +41,8 @@ def command(
 
     Example: algpf margin mesh3
     """
-    from algpf.studies.margin.study import Margin, margin
+    from algpf.studies.margin.result import Margin
+    from algpf.studies.margin.study import margin
 
     curves.check_outputs(outputs, Margin.FORMATS)
     result = margin(

@@ -4,11 +4,10 @@ import dataclasses
 import html
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sized
 from dataclasses import dataclass
 from enum import Enum
 from fractions import Fraction
-from importlib import import_module
 from typing import Any
 
 from algpf.runtime.assurance import Assurance
@@ -69,12 +68,14 @@ class Result:
     def _repr_html_(self) -> str:
         return f"<pre>{html.escape(self.summary())}</pre>"
 
-    def _draw(self, module: str, path: FilePath | None, **options: Any) -> Any:
-        """Draw with `algpf.plots.<module>.draw`, which lies above us and is found by name."""
-        figure = import_module(f"algpf.studies.{module}.figure").draw(self, **options)
-        if path is not None:
-            import_module("algpf.studies.common.drawing").save(figure, path)
-        return figure
+    def _invariants(self) -> dict[str, bool]:
+        """Return what the members rely on beyond the fields' types, for `load_result` to test."""
+        return {}
+
+
+def same_length(*columns: Sized | None) -> bool:
+    """Tell whether all columns that are not None are equally long."""
+    return len({len(column) for column in columns if column is not None}) <= 1
 
 
 def plain_fields(record: Any) -> dict[str, Any]:

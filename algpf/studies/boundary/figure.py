@@ -7,13 +7,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from algpf.studies.boundary.study import Arc, Boundary
 from algpf.studies.common.drawing import literal, new_figure
 from algpf.studies.curves.figure import LIMIT, OPERATING, axis_label, colours, draw_curves, mark
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+    from algpf.studies.boundary.result import Arc, Boundary
 
 _CELLS = 520
 _MOST_NAMED = 12

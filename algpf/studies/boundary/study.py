@@ -9,7 +9,6 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from algpf.algebra.polynomials.polynomial import Polynomial
 from algpf.grid.cases import Case, Settings, as_network
 from algpf.grid.formulations.floating import FlowModel
 from algpf.grid.model.parameters import Parameter, parse_parameters, value_of
@@ -19,9 +18,8 @@ from algpf.grid.operating.limits import Limit, Limits, parse_kinds
 from algpf.grid.operating.rays import Solver
 from algpf.runtime.assurance import Assurance
 from algpf.runtime.errors import InputError, LimitError
-from algpf.runtime.files import FilePath
 from algpf.runtime.run import Run, RunOptions
-from algpf.runtime.tables import table
+from algpf.studies.boundary.result import Arc, Boundary, Region
 from algpf.studies.common.choices import (
     Family,
     LimitKinds,
@@ -33,140 +31,11 @@ from algpf.studies.common.choices import (
     named_roots,
     parse_ranges,
 )
-from algpf.studies.common.reports import Report, relation_lines, root_lines
 from algpf.studies.common.sources import Source
-from algpf.studies.curves.noses import NoseCurve, curve_rows, weakness
+from algpf.studies.curves.noses import NoseCurve, weakness
 from algpf.studies.curves.operating import OperatingBranch
 
-Points = tuple[tuple[float, ...], ...]
-
 _MOST_POINTS = 100_000
-_MOST_ROWS = 24
-
-
-@dataclass(frozen=True)
-class Arc:
-    """A piece of an operating boundary, on which one thing binds: "fold", or a limit.
-
-    An `open` arc is only the edge of the range that was searched; the region goes on beyond it.
-    """
-
-    cause: str
-    points: Points
-    open: bool = False
-
-    def __repr__(self) -> str:
-        return f"<Arc: {self.cause}, {len(self.points)} points>"
-
-
-@dataclass(frozen=True)
-class Region:
-    """The operating region, at one value of a family's parameter, as its arcs in order."""
-
-    label: str
-    value: float
-    arcs: tuple[Arc, ...]
-
-
-@dataclass(frozen=True, kw_only=True)
-class Boundary(Report):
-    """Where solutions fold, on every branch (`polynomial`) and on the operating one (`curve`).
-
-    `curve` and `arcs` have a coordinate for each of `axes`; other parameters keep their `values`.
-    `degenerate` vanishes where the solutions are not finitely many. `limit_polynomials` has an
-    eliminant for each limit that binds. With one axis, `roots` are those of `polynomial`.
-    """
-
-    params: tuple[str, ...]
-    axes: tuple[str, ...]
-    values: Mapping[str, float]
-    curve: Points = ()
-    arcs: tuple[Arc, ...] = ()
-    family: tuple[Region, ...] = ()
-    degenerate: Polynomial | None = None
-    limit_polynomials: Mapping[str, Polynomial] = field(default_factory=dict)
-    roots: tuple[float, ...] = ()
-    operating_roots: tuple[int, ...] = ()
-    weakest: int | None = None
-    curves: tuple[NoseCurve, ...] = ()
-    source: Source | None = None  # kept with a polynomial, to count solutions for its figure
-
-    def contains(self, *point: float) -> bool:
-        """Tell whether a point is inside the traced boundary, taken as a polygon."""
-        if len(point) != len(self.axes) or not self.arcs:
-            raise InputError(f"Give a traced boundary a value for each of {', '.join(self.axes)}.")
-        corners = np.array([corner for arc in self.arcs for corner in arc.points])
-        if len(point) == 1:
-            return bool(corners.min() <= point[0] <= corners.max())
-        spokes = (corners - point) @ np.array([1, 1j])
-        return bool(abs(np.angle(np.roll(spokes, -1) * spokes.conj()).sum()) > math.pi)
-
-    def plot(self, path: FilePath | None = None) -> Any:
-        """Draw the boundary, and save the figure if a path is given."""
-        return self._draw("boundary", path)
-
-    def polynomials(self) -> dict[str, Polynomial]:
-        named = super().polynomials()
-        if self.degenerate is not None:
-            named["Degenerate, where the solutions are not finitely many"] = self.degenerate
-        return named | {f"Where any branch meets {k}": p for k, p in self.limit_polynomials.items()}
-
-    def headline(self) -> str:
-        return f"{self.case}: loadability boundary in {', '.join(self.params)}"
-
-    def lines(self) -> list[str]:
-        blocks = [relation_lines({name: each}) for name, each in self.polynomials().items()]
-        if blocks and len(self.params) == 1:
-            blocks[0] += root_lines("real roots", self.roots, self.operating_roots)
-        lines = [line for block in blocks for line in block]
-        held = [f"{name} = {self.values[name]:g}" for name in self.params if name not in self.axes]
-        if self.arcs:
-            where = f" at {', '.join(held)}" if held else ""
-            lines += ["", f"Operating boundary{where} (numerical):", *self._arc_lines(self.arcs)]
-            given = [self.values[name] for name in self.axes]
-            place = ", ".join(f"{n} = {v:g}" for n, v in zip(self.axes, given, strict=True))
-            lines.append(
-                f"  The case as given, {place}, is {'in' if self.contains(*given) else 'out'}side."
-            )
-        for region in self.family:
-            lines += ["", f"Operating boundary at {region.label}:", *self._arc_lines(region.arcs)]
-        return lines
-
-    def _arc_lines(self, arcs: Sequence[Arc]) -> list[str]:
-        if len(self.axes) == 1:
-            return [
-                f"  {side} {self.axes[0]} = {arc.points[0][0]:.{4 if arc.open else 9}g}: "
-                + ("nothing binds this far" if arc.open else arc.cause)
-                for side, arc in zip(("down to", "up to"), arcs, strict=True)
-            ]
-        rows = [
-            [
-                arc.cause,
-                len(arc.points),
-                *(f"{min(c):z.6g} to {max(c):z.6g}" for c in zip(*arc.points, strict=True)),
-            ]
-            for arc in arcs
-            if not arc.open
-        ]
-        lines = table(["binding", "points", *self.axes], rows[:_MOST_ROWS], "<><<") if rows else []
-        if rows[_MOST_ROWS:]:
-            lines.append(f"... and {len(rows) - _MOST_ROWS} more arcs; --json gives them all.")
-        edges = dict.fromkeys(arc.cause for arc in arcs if arc.open)
-        if edges:
-            lines.append(
-                f"The region runs on past the {' and the '.join(edges)}, which --range sets."
-            )
-        return [f"  {line}" for line in lines]
-
-    def _rows(self) -> Iterator[Sequence[object]]:
-        if len(self.axes) == 1:
-            yield from curve_rows(self.curves, self.axes[0], self.weakest or 0)
-            return
-        yield "arc", "family", "binding", *self.axes
-        regions = [(region.label, region.arcs) for region in self.family] or [("", self.arcs)]
-        drawn = ((label, arc) for label, arcs in regions for arc in arcs if not arc.open)
-        for number, (label, arc) in enumerate(drawn, 1):
-            yield from ((number, label, arc.cause, *point) for point in arc.points)
 
 
 def boundary(

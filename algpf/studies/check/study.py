@@ -23,9 +23,11 @@ from algpf.runtime.result import Result
 from algpf.runtime.run import Run, RunOptions
 from algpf.runtime.tables import table
 from algpf.studies.common.insolvability import load_scale_bound
-from algpf.studies.count.study import Counts, count_network
+from algpf.studies.count.result import Counts
+from algpf.studies.count.study import count_network
 from algpf.studies.curves.relations import exact_boundary, exact_equivalent
-from algpf.studies.margin.study import Margin, margin
+from algpf.studies.margin.result import Margin
+from algpf.studies.margin.study import margin
 from algpf.studies.solve.result import Solution, Solutions, Status
 from algpf.studies.solve.study import solve_network
 

@@ -35,9 +35,11 @@ def format_of(path: FilePath) -> str:
     return suffix
 
 
-def save(figure: "Figure", path: FilePath) -> None:
-    """Write the figure in the format that its file name asks for."""
-    write_atomic(path, _render(figure, format_of(path)))
+def save(figure: "Figure", path: FilePath | None) -> "Figure":
+    """Return the figure. If there is a path, write it in the format that the name asks for."""
+    if path is not None:
+        write_atomic(path, _render(figure, format_of(path)))
+    return figure
 
 
 def _render(figure: "Figure", image_format: str) -> bytes:

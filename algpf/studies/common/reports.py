@@ -10,12 +10,12 @@ import textwrap
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from algpf.algebra.polynomials.polynomial import Polynomial
 from algpf.runtime.errors import InputError
 from algpf.runtime.files import FilePath, write_atomic
-from algpf.runtime.result import Result
+from algpf.runtime.result import Result, same_length
 
 _LONGEST_PRINTED = 1200  # characters
 _WIDTH = 100
@@ -81,6 +81,11 @@ def format_for(path: FilePath, formats: Sequence[str]) -> str:
             f"{path}: the name must end in {', '.join(formats[:-1])} or {formats[-1]}."
         )
     return suffix
+
+
+def are_whole(curves: Iterable[Any]) -> bool:
+    """Tell whether each nose curve has points, and every quantity at each of them."""
+    return all(curve.x and same_length(curve.x, curve.vm, curve.p, curve.q) for curve in curves)
 
 
 def is_short(polynomial: Polynomial) -> bool:

@@ -1,11 +1,8 @@
 """How many solutions a network allows: every bound side by side, and the actual number."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
 from math import inf
 from typing import Any, Unpack
-
-from flint import fmpz
 
 from algpf.grid.cases import Settings
 from algpf.grid.network import Network
@@ -13,89 +10,18 @@ from algpf.polytopes.adjacency import adjacency_volume
 from algpf.polytopes.methods import Method, central_binomial, known
 from algpf.runtime.assurance import Assurance
 from algpf.runtime.errors import InputError, LimitError
-from algpf.runtime.result import Result
 from algpf.runtime.run import Run, RunOptions
-from algpf.runtime.tables import table
 from algpf.studies.count import bounds
 from algpf.studies.count.actual import actual
 from algpf.studies.count.bounds import NotApplicable
 from algpf.studies.count.inputs import subject
+from algpf.studies.count.result import BOUNDS, Counts
 from algpf.studies.count.topology import Topology
-
-BOUNDS = {
-    "bezout": "product of the degrees",
-    "rectangular": "mixed volume in rectangular coordinates",
-    "binomial": "Baillieul-Byrnes, Guo-Salam",
-    "multihomogeneous": "least Bézout number of three groupings",
-    "blocks": "product of binomial over the blocks",
-    "cliques": "Molzahn-Mehta-Niemerg",
-    "adjacency": "all-PQ bound of the topology",
-    "kuramoto": "all-PV bound of the topology",
-    "bkk": "mixed volume for these bus types",
-    "actual": "complex solutions, with multiplicity",
-}
 
 # Estimated seconds on one core that a bound may take: unasked, unasked and only shown for
 # comparison, and asked for by name.
 _ROUTINE_SECONDS, _COMPARISON_SECONDS, _ASKED_SECONDS = 10.0, 0.5, 3600.0
 _ASKED_GIGABYTES = 8.0
-_TABLE_DIGITS, _HEADLINE_DIGITS, _JSON_DIGITS = 30, 60, 4000
-
-
-@dataclass(frozen=True, kw_only=True)
-class Counts(Result):
-    """Bounds on the number of isolated complex solutions. One that was not computed is None.
-
-    `standing` and `remarks` have an entry for each bound that was considered.
-    """
-
-    name: str
-    buses: int
-    pv: int
-    bezout: int | None = None
-    rectangular: int | None = None
-    binomial: int | None = None
-    multihomogeneous: int | None = None
-    blocks: int | None = None
-    cliques: int | None = None
-    adjacency: int | None = None
-    kuramoto: int | None = None
-    bkk: int | None = None
-    actual: int | None = None
-    standing: Mapping[str, str]
-    remarks: Mapping[str, str]
-
-    def headline(self) -> str:
-        what = f"{self.name} ({self.buses} buses, {self.pv} PV)"
-        proved = [getattr(self, name) for name in BOUNDS if self.standing.get(name) == "theorem"]
-        if self.actual is not None:
-            return f"{what} has {self.actual} complex solutions."
-        if proved:
-            least = _shown(min(proved), _HEADLINE_DIGITS)
-            return f"{what} has at most {least} isolated complex solutions."
-        return f"{what}: no proved bound was computed."
-
-    def lines(self) -> list[str]:
-        rows = [
-            (name, _shown(getattr(self, name), _TABLE_DIGITS), standing, self.remarks[name])
-            for name, standing in self.standing.items()
-        ]
-        return ["", *table(("bound", "value", "standing", ""), rows, "<><<")]
-
-    def to_dict(self) -> dict[str, Any]:
-        # Python neither writes nor reads much longer JSON numbers.
-        digits = {name: str(fmpz(getattr(self, name) or 0)) for name in BOUNDS}
-        long = {name: text for name, text in digits.items() if len(text) > _JSON_DIGITS}
-        return super().to_dict() | long
-
-
-def _shown(value: int | None, most_digits: int) -> str:
-    """Return all digits, or else the first four, rounded up so that a bound stays a bound."""
-    digits = "-" if value is None else str(fmpz(value))
-    if len(digits) <= most_digits:
-        return digits
-    first = str(int(digits[:4]) + 1)
-    return f"{first[0]}.{first[1:4]}e+{len(digits) + len(first) - 5}"
 
 
 def count(

@@ -9,11 +9,12 @@ import numpy as np
 from algpf.studies.common.drawing import literal, new_figure
 from algpf.studies.curves.figure import LIMIT, axis_label, draw_curves, mark
 from algpf.studies.equivalent.load_fits import ExponentialFit, ZipFit
-from algpf.studies.equivalent.study import Equivalent
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+    from algpf.studies.equivalent.result import Equivalent
 
 
 def draw(result: Equivalent) -> Figure:

@@ -8,10 +8,11 @@ import numpy as np
 
 from algpf.studies.common.drawing import literal, new_figure
 from algpf.studies.curves.figure import LIMIT, OPERATING, axis_label, draw_curves, mark
-from algpf.studies.margin.study import Margin
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from algpf.studies.margin.result import Margin
 
 
 def draw(result: Margin) -> Figure:

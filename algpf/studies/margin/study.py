@@ -3,128 +3,41 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, Unpack
 
 import numpy as np
 
 from algpf.grid.cases import Case, Settings, as_network
 from algpf.grid.formulations.floating import FlowModel
-from algpf.grid.model.parameters import parse_parameters
+from algpf.grid.model.parameters import parse_parameter, parse_parameters
 from algpf.grid.network import Network
 from algpf.grid.operating.collapse import Terminal, sensitivities, terminal
 from algpf.grid.operating.limits import Limits, parse_kinds
-from algpf.grid.operating.rays import BRANCH_POINT, FOLD, RELIEF, Solver, State, Stop
+from algpf.grid.operating.rays import RELIEF, Solver, State, Stop
 from algpf.grid.operating.section import Section
 from algpf.numerics.enclosure import interval
 from algpf.runtime.assurance import Assurance
 from algpf.runtime.errors import InputError, LimitError
-from algpf.runtime.files import FilePath
 from algpf.runtime.numbers import Number
 from algpf.runtime.run import Run, RunOptions
-from algpf.runtime.tables import table
-from algpf.studies.common.choices import LimitKinds, check_method, exact_or_not, named_roots, real
-from algpf.studies.common.reports import Report, megawatts, relation_lines, root_lines
-from algpf.studies.curves.noses import Nose, NoseCurve, curve_rows, weakness
+from algpf.studies.common.choices import (
+    LimitKinds,
+    Ranges,
+    check_method,
+    exact_or_not,
+    named_roots,
+    parse_ranges,
+    real,
+)
+from algpf.studies.curves.noses import Nose, Window, weakness
+from algpf.studies.margin.result import Margin
 
 MOST_ENCLOSED_BUSES = 600  # the interval test inverts a dense matrix of four times this side
-_SHOWN = 5
 _LIGHTEST = 1e-4
 
-
-@dataclass(frozen=True, kw_only=True)
-class Margin(Report):
-    """The largest `lam` on the operating branch. The case as given has `lam` = 1.
-
-    `cause` is "fold", "branch point", the limit that binds, or "none" if `lam` is infinite.
-    `enclosure` is proved to hold a solution of the equations of that cause. `vm`, `weakness` and
-    the sensitivities, d lam / d Pd and d lam / d Qd, are those at the limit, in the order of
-    `buses`. `root` is the index of `lam` among the positive `roots` of `polynomial`.
-    """
-
-    lam: float
-    enclosure: tuple[float, float] | None
-    cause: str
-    direction: Mapping[str, float]
-    load: tuple[float, float]  # total nominal active load, as given and at the limit
-    buses: tuple[int, ...]
-    vm: tuple[float, ...]
-    weakness: tuple[float, ...]
-    weakest: tuple[int, ...]
-    sensitivity_p: tuple[float, ...] | None
-    sensitivity_q: tuple[float, ...] | None
-    switched: tuple[str, ...]
-    curves: tuple[NoseCurve, ...]
-    roots: tuple[float, ...] = ()
-    root: int | None = None
-    global_bound: float | None = None
-
-    def headline(self) -> str:
-        if math.isinf(self.lam):
-            return f"{self.case}: no limit was met in this direction"
-        ending = {
-            FOLD: "the voltage collapses",
-            BRANCH_POINT: "the Jacobian turns singular as another branch crosses",
-        }.get(self.cause, f"it meets {self.cause}")
-        if self.cause.startswith("collapse at"):
-            ending = f"the voltage collapses on reaching {self.cause.removeprefix('collapse at ')}"
-        return f"{self.case}: lam = {self.lam:.9g}, where {ending}"
-
-    def lines(self) -> list[str]:
-        if math.isinf(self.lam):
-            return []
-        before, after = (megawatts(load, self.base_mva) for load in self.load)
-        lines = [""]
-        if self.lam < 1:
-            lines.append("The case as given is already past its limit.")
-        if self.direction == {"lam": 1.0}:
-            lines.append(
-                f"Total load: {before} MW as given, {after} MW at the limit ({self.lam - 1:+.2%})."
-            )
-        else:
-            rates = [f"{name} by {rate:g}" for name, rate in self.direction.items()]
-            more = f" and {len(rates) - _SHOWN} more" if rates[_SHOWN:] else ""
-            lines.append(f"Each unit of lam moves {', '.join(rates[:_SHOWN])}{more}.")
-            lines.append(f"Total load: {before} MW as given, {after} MW at the limit.")
-        if self.enclosure is not None:
-            low, high = self.enclosure
-            what = "a fold" if self.cause == FOLD else "such a point"
-            lines.append(f"An interval test proves {what} in [{low!r}, {high!r}].")
-        if self.global_bound is not None:
-            bound = math.ceil(self.global_bound * 1e6) / 1e6
-            lines.append(f"A relaxation proves that no branch goes above lam = {bound:.6f}.")
-        if self.switched:
-            more = f" and {len(self.switched) - 8} more" if self.switched[8:] else ""
-            lines.append(f"Switched to PQ: {', '.join(self.switched[:8])}{more}.")
-        lines += ["", *self._weakest_table(), *relation_lines(self.polynomials())]
-        if self.polynomial is not None:
-            lines += root_lines(
-                "positive roots", self.roots, () if self.root is None else [self.root]
-            )
-        return lines
-
-    def polynomials(self) -> dict[str, Any]:
-        if self.polynomial is None or self.cause in (FOLD, BRANCH_POINT, "none"):
-            return super().polynomials()
-        return {f"Where any branch meets {self.cause}": self.polynomial}
-
-    def plot(self, path: FilePath | None = None) -> Any:
-        """Draw the nose curve and the weakest buses, and save the figure if a path is given."""
-        return self._draw("margin", path)
-
-    def _weakest_table(self) -> list[str]:
-        header = ["weakest bus", "|V| at limit", "weakness"]
-        columns = [[f"{vm:.4f}" for vm in self.vm], [f"{share:.3f}" for share in self.weakness]]
-        if self.sensitivity_p is not None and self.sensitivity_q is not None:
-            header += ["dlam/dPd", "dlam/dQd"]
-            for rates in (self.sensitivity_p, self.sensitivity_q):
-                columns.append([f"{rate:z.4g}" for rate in rates])
-        places = map(self.buses.index, self.weakest[:_SHOWN])
-        return table(header, ([self.buses[k], *(c[k] for c in columns)] for k in places))
-
-    def _rows(self) -> Iterable[Sequence[object]]:
-        return curve_rows(self.curves, "lam", self.weakest[0])
+_Rays = tuple[Stop | None, Stop]  # down and up from one solution
 
 
 def margin(
@@ -134,6 +47,7 @@ def margin(
     scale_generation: bool = False,
     limits: LimitKinds = False,
     switch_pv: bool = False,
+    ranges: Ranges = None,
     branches: bool = False,
     global_bound: bool = False,
     method: str | None = None,
@@ -153,6 +67,7 @@ def margin(
     rates = _rates(direction, scale_generation)
     uniform = rates == {"lam": 1.0} and not scale_generation and not switch_pv
     check_method(method)
+    window = parse_ranges(ranges, [parse_parameter(network, "lam")]).get("lam")
     for wanted, flag in ((method == "exact", "--method exact"), (global_bound, "--global-bound")):
         if wanted and not uniform:
             raise InputError(
@@ -179,7 +94,7 @@ def margin(
         result = _with_global_bound(result, network, run)
     if math.isinf(result.lam):
         return result
-    return _with_curves(result, section, start, stop, branches, folds)
+    return _with_curves(result, section, start, stop, window, branches, folds)
 
 
 def _rates(direction: Mapping[str, Number] | None, scale_generation: bool) -> dict[str, float]:
@@ -336,10 +251,30 @@ def _with_curves(
     section: Section,
     start: State,
     stop: Stop,
+    window: Window | None,
     branches: bool,
     folds: Sequence[float] | None,
 ) -> Margin:
     """Add the nose curve, which runs on past any operating limit to the point of collapse."""
+    if window is None:
+        window, rays = _whole_nose(result, section, start, stop, folds if branches else None)
+    else:
+        rays = _rays_within(section, start, window)
+    nose = Nose(section, window, section.model.network.index[result.weakest[0]])
+    if rays is None:
+        nose.notes.append("The operating branch is out of the range.")
+    else:
+        nose.add_operating(*rays, branches)
+    if branches:
+        nose.add_others("lam", folds)
+    notes = tuple(dict.fromkeys([*result.notes, *nose.notes]))
+    return replace(result, curves=tuple(nose.curves), notes=notes)
+
+
+def _whole_nose(
+    result: Margin, section: Section, start: State, stop: Stop, folds: Sequence[float] | None
+) -> tuple[Window, _Rays | None]:
+    """Return a window from a light load to the collapse and past `folds`, and the rays in it."""
     here = section.place(start.z)
     low = 0.01 * min(here, 1) if result.direction == {"lam": 1.0} else min(here, 1.0)
     up, down = stop, None
@@ -350,13 +285,16 @@ def _with_curves(
             down = section.towards(start, low)
     except LimitError:
         section.solver.run.check()  # otherwise only the picture is shorter
-    high = (
-        max([section.place(up.state.z), *(folds or ())]) if branches else section.place(up.state.z)
-    )
-    window = low, high + 0.02 * (high - low) + 1e-9
-    nose = Nose(section, window, section.model.network.index[result.weakest[0]])
-    nose.add_operating(down, up, branches)
-    if branches:
-        nose.add_others("lam", folds)
-    notes = tuple(dict.fromkeys([*result.notes, *nose.notes]))
-    return replace(result, curves=tuple(nose.curves), notes=notes)
+    high = max([section.place(up.state.z), *(folds or ())])
+    return (low, high + 0.02 * (high - low) + 1e-9), (down, up)
+
+
+def _rays_within(section: Section, start: State, window: Window) -> _Rays | None:
+    """Return the rays to both ends of a window, unless the branch ends before it."""
+    inside = float(np.clip(section.place(start.z), *window))
+    if inside != section.place(start.z):
+        entry = section.towards(start, inside)
+        if entry.cause != "reach":
+            return None
+        start = entry.state
+    return section.towards(start, window[0]), section.towards(start, window[1])

@@ -5,10 +5,11 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from algpf.studies.common.drawing import literal, new_figure
-from algpf.studies.solve.result import Solution, Solutions
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from algpf.studies.solve.result import Solution, Solutions
 
 _MAX_LABELS = 20
 _MAX_MARKED_BUSES = 40

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -17,6 +17,10 @@ from algpf.runtime.files import FilePath
 from algpf.runtime.result import Result
 from algpf.runtime.run import Run
 from algpf.runtime.tables import table
+from algpf.studies.common.drawing import save
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 MAX_SPECTRUM = 400  # unknowns up to which the Jacobian's eigenvalues are counted
 _MAX_SPECTRUM_WORK = 3e9  # solutions times the cube of the unknowns
@@ -115,9 +119,11 @@ class Solutions(_Census):
             return self._account()
         return ["", *self._overview(), *self._profiles(), *self._account()]
 
-    def plot(self, path: FilePath | None = None) -> Any:
+    def plot(self, path: FilePath | None = None) -> Figure:
         """Draw each solution's voltages, and save the figure if a path is given."""
-        return self._draw("solve", path)
+        from algpf.studies.solve.figure import draw
+
+        return save(draw(self), path)
 
     def _overview(self) -> list[str]:
         header = ["#", "lowest |V|", "at bus", "losses", "slack P", "slack Q", "unstable"]

@@ -1,14 +1,17 @@
 """Stability regions of one or two parameters, or the eigenvalues at a point."""
 
+from __future__ import annotations
+
 import math
 from typing import TYPE_CHECKING, Any
 
 from algpf.dynamics.findings import Crossing, Region
 from algpf.studies.common.drawing import literal, new_figure
-from algpf.studies.stability.result import KIND_NAMES, Stability
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from algpf.studies.stability.result import Stability
 
 _STYLES = {
     "real": ("#222222", "-"),
@@ -20,7 +23,7 @@ _STYLES = {
 _STABLE_SHADES = ("#bfe3c0", "#86c98a", "#56ab5d")
 
 
-def draw(result: Stability) -> "Figure":
+def draw(result: Stability) -> Figure:
     figure = new_figure(7.5, 3.2 if len(result.params) == 1 else 5.8)
     axes = figure.subplots()
     (_eigenvalues, _intervals, _plane)[len(result.params)](axes, result)
@@ -61,7 +64,7 @@ def _line(crossing: Crossing, result: Stability) -> dict[str, Any]:
     colour, style = _STYLES[crossing.kind]
     is_minor = result.branch is not None and not crossing.on_branch
     return {
-        "label": KIND_NAMES[crossing.kind] + " (other equilibria)" * is_minor,
+        "label": result.KIND_NAMES[crossing.kind] + " (other equilibria)" * is_minor,
         "color": colour,
         "linestyle": style,
         "linewidth": 0.8 if is_minor else 1.8,

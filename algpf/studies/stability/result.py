@@ -1,8 +1,10 @@
 """The result of `stability`."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from algpf.algebra.polynomials.polynomial import Polynomial
 from algpf.dynamics.boundaries import rational
@@ -11,14 +13,10 @@ from algpf.runtime.errors import InputError
 from algpf.runtime.files import FilePath
 from algpf.runtime.result import Result
 from algpf.runtime.tables import table
+from algpf.studies.common.drawing import save
 
-KIND_NAMES = {
-    "real": "real crossing",
-    "hopf": "Hopf",
-    "neutral_saddle": "neutral saddle",
-    "singular": "singularity-induced",
-    "degenerate": "degenerate",
-}
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _POLYNOMIALS = {
     "real_crossing": "Real crossing",
@@ -38,6 +36,14 @@ class Stability(Result):
     `branch` is the chosen equilibrium at `values`. `stable` says whether it is stable there or,
     if none was chosen, whether any is.
     """
+
+    KIND_NAMES: ClassVar[dict[str, str]] = {
+        "real": "real crossing",
+        "hopf": "Hopf",
+        "neutral_saddle": "neutral saddle",
+        "singular": "singularity-induced",
+        "degenerate": "degenerate",
+    }
 
     model: str
     params: tuple[str, ...]
@@ -59,11 +65,13 @@ class Stability(Result):
         """Return the polynomials that were computed, by name, as sympy expressions."""
         return {name: polynomial.to_sympy() for name, polynomial in self._polynomials().items()}
 
-    def plot(self, path: FilePath | None = None) -> Any:
+    def plot(self, path: FilePath | None = None) -> Figure:
         """Draw the regions of one or two parameters, or the eigenvalues at a point."""
         if len(self.params) > 2:
             raise InputError("A figure shows at most two parameters. Fix the others with --set.")
-        return self._draw("stability", path)
+        from algpf.studies.stability.figure import draw
+
+        return save(draw(self), path)
 
     def headline(self) -> str:
         if not self.params:
@@ -133,7 +141,7 @@ class Stability(Result):
         rows = [
             [
                 _listing(crossing.at, digits=10 if len(self.params) == 1 else 6),
-                KIND_NAMES[crossing.kind] + ", on the branch" * crossing.on_branch,
+                self.KIND_NAMES[crossing.kind] + ", on the branch" * crossing.on_branch,
                 f"{crossing.frequency:.6g}" if crossing.frequency else "",
                 _listing(crossing.equilibrium or {}, 3, 4),
             ]

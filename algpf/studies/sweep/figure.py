@@ -1,5 +1,7 @@
 """The number of real solutions along one parameter, over two, or as a histogram."""
 
+from __future__ import annotations
+
 from collections import Counter
 from typing import TYPE_CHECKING, Any
 
@@ -7,15 +9,16 @@ import numpy as np
 
 from algpf.runtime.assurance import Assurance
 from algpf.studies.common.drawing import literal, new_figure
-from algpf.studies.sweep.study import Sweep
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from algpf.studies.sweep.result import Sweep
+
 _COUNT = "real solutions"
 
 
-def draw(result: Sweep) -> "Figure":
+def draw(result: Sweep) -> Figure:
     """Return the figure that suits the number of parameters."""
     from matplotlib.ticker import MaxNLocator
 

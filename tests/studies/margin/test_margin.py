@@ -194,3 +194,20 @@ def test_a_margin_survives_saving_and_pickling(tmp_path):
     assert (
         algpf.load_result(tmp_path / "margin.json") == result == pickle.loads(pickle.dumps(result))
     )
+
+
+@pytest.mark.parametrize(
+    ("window", "covered"),
+    [((0.5, 1.5), (0.5, 1.5)), ((1, 1.5), (1, 1.5)), ((0.2, 1), (0.2, 1)), ((1.2, 3), (1.2, 2))],
+)
+def test_a_range_is_the_extent_of_the_curves_and_leaves_the_margin_alone(window, covered):
+    result = algpf.margin("two_bus", ranges={"lam": window})
+    assert result.lam == pytest.approx(2)
+    assert (result.curves[0].x[0], result.curves[0].x[-1]) == pytest.approx(covered)
+    assert all(window[0] - 1e-9 <= x <= window[1] + 1e-9 for c in result.curves for x in c.x)
+
+
+def test_a_range_beyond_the_margin_has_no_curve_and_says_so():
+    result = algpf.margin("two_bus", ranges={"lam": (5, 6)})
+    assert result.curves == ()
+    assert "The operating branch is out of the range." in result.notes

@@ -1,0 +1,125 @@
+"""The result of `margin`."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from algpf.grid.operating.rays import BRANCH_POINT, FOLD
+from algpf.runtime.files import FilePath
+from algpf.runtime.result import same_length
+from algpf.runtime.tables import table
+from algpf.studies.common.drawing import save
+from algpf.studies.common.reports import Report, are_whole, megawatts, relation_lines, root_lines
+from algpf.studies.curves.noses import NoseCurve, curve_rows
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_SHOWN = 5
+
+
+@dataclass(frozen=True, kw_only=True)
+class Margin(Report):
+    """The largest `lam` on the operating branch. The case as given has `lam` = 1.
+
+    `cause` is "fold", "branch point", the limit that binds, or "none" if `lam` is infinite.
+    `enclosure` is proved to hold a solution of the equations of that cause. `vm`, `weakness` and
+    the sensitivities, d lam / d Pd and d lam / d Qd, are those at the limit, in the order of
+    `buses`. `root` is the index of `lam` among the positive `roots` of `polynomial`.
+    """
+
+    lam: float
+    enclosure: tuple[float, float] | None
+    cause: str
+    direction: Mapping[str, float]
+    load: tuple[float, float]  # total nominal active load, as given and at the limit
+    buses: tuple[int, ...]
+    vm: tuple[float, ...]
+    weakness: tuple[float, ...]
+    weakest: tuple[int, ...]
+    sensitivity_p: tuple[float, ...] | None
+    sensitivity_q: tuple[float, ...] | None
+    switched: tuple[str, ...]
+    curves: tuple[NoseCurve, ...]
+    roots: tuple[float, ...] = ()
+    root: int | None = None
+    global_bound: float | None = None
+
+    def headline(self) -> str:
+        if math.isinf(self.lam):
+            return f"{self.case}: no limit was met in this direction"
+        ending = {
+            FOLD: "the voltage collapses",
+            BRANCH_POINT: "the Jacobian turns singular as another branch crosses",
+        }.get(self.cause, f"it meets {self.cause}")
+        if self.cause.startswith("collapse at"):
+            ending = f"the voltage collapses on reaching {self.cause.removeprefix('collapse at ')}"
+        return f"{self.case}: lam = {self.lam:.9g}, where {ending}"
+
+    def lines(self) -> list[str]:
+        if math.isinf(self.lam):
+            return []
+        before, after = (megawatts(load, self.base_mva) for load in self.load)
+        lines = [""]
+        if self.lam < 1:
+            lines.append("The case as given is already past its limit.")
+        if self.direction == {"lam": 1.0}:
+            lines.append(
+                f"Total load: {before} MW as given, {after} MW at the limit ({self.lam - 1:+.2%})."
+            )
+        else:
+            rates = [f"{name} by {rate:g}" for name, rate in self.direction.items()]
+            more = f" and {len(rates) - _SHOWN} more" if rates[_SHOWN:] else ""
+            lines.append(f"Each unit of lam moves {', '.join(rates[:_SHOWN])}{more}.")
+            lines.append(f"Total load: {before} MW as given, {after} MW at the limit.")
+        if self.enclosure is not None:
+            low, high = self.enclosure
+            what = "a fold" if self.cause == FOLD else "such a point"
+            lines.append(f"An interval test proves {what} in [{low!r}, {high!r}].")
+        if self.global_bound is not None:
+            bound = math.ceil(self.global_bound * 1e6) / 1e6
+            lines.append(f"A relaxation proves that no branch goes above lam = {bound:.6f}.")
+        if self.switched:
+            more = f" and {len(self.switched) - 8} more" if self.switched[8:] else ""
+            lines.append(f"Switched to PQ: {', '.join(self.switched[:8])}{more}.")
+        lines += ["", *self._weakest_table(), *relation_lines(self.polynomials())]
+        if self.polynomial is not None:
+            lines += root_lines(
+                "positive roots", self.roots, () if self.root is None else [self.root]
+            )
+        return lines
+
+    def polynomials(self) -> dict[str, Any]:
+        if self.polynomial is None or self.cause in (FOLD, BRANCH_POINT, "none"):
+            return super().polynomials()
+        return {f"Where any branch meets {self.cause}": self.polynomial}
+
+    def plot(self, path: FilePath | None = None) -> Figure:
+        """Draw the nose curve and the weakest buses, and save the figure if a path is given."""
+        from algpf.studies.margin.figure import draw
+
+        return save(draw(self), path)
+
+    def _invariants(self) -> dict[str, bool]:
+        columns = self.vm, self.weakness, self.sensitivity_p, self.sensitivity_q
+        return {
+            "each bus has its values": same_length(self.buses, *columns),
+            "weakest names some buses": bool(self.weakest) and {*self.weakest} <= {*self.buses},
+            "the curves are whole": are_whole(self.curves),
+        }
+
+    def _weakest_table(self) -> list[str]:
+        header = ["weakest bus", "|V| at limit", "weakness"]
+        columns = [[f"{vm:.4f}" for vm in self.vm], [f"{share:.3f}" for share in self.weakness]]
+        if self.sensitivity_p is not None and self.sensitivity_q is not None:
+            header += ["dlam/dPd", "dlam/dQd"]
+            for rates in (self.sensitivity_p, self.sensitivity_q):
+                columns.append([f"{rate:z.4g}" for rate in rates])
+        places = map(self.buses.index, self.weakest[:_SHOWN])
+        return table(header, ([self.buses[k], *(c[k] for c in columns)] for k in places))
+
+    def _rows(self) -> Iterable[Sequence[object]]:
+        return curve_rows(self.curves, "lam", self.weakest[0])
