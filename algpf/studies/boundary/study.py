@@ -18,13 +18,14 @@ from algpf.grid.operating.limits import Limit, Limits, parse_kinds
 from algpf.grid.operating.rays import Solver
 from algpf.runtime.assurance import Assurance
 from algpf.runtime.errors import InputError, LimitError
+from algpf.runtime.interface import study
 from algpf.runtime.run import Run, RunOptions
 from algpf.studies.boundary.result import Arc, Boundary, Region
 from algpf.studies.common.choices import (
+    METHODS,
     Family,
     LimitKinds,
     Ranges,
-    check_method,
     exact_or_not,
     family_parameter,
     members,
@@ -38,6 +39,7 @@ from algpf.studies.curves.operating import OperatingBranch
 _MOST_POINTS = 100_000
 
 
+@study(*METHODS)
 def boundary(
     case: Case,
     params: Sequence[str] = ("lam",),
@@ -54,11 +56,14 @@ def boundary(
 ) -> Boundary:
     """Return the parameter values at which two power flow solutions meet.
 
-    The operating boundary is traced in the last two of `params`, with about `points` points and
-    within `ranges`; `family` repeats it for values of another parameter. `method` is exact, which
-    adds the polynomial of all folds, or trace; without it that is added if it is quick. `limits`
-    and `switch_pv` are as for `margin`. With one parameter, `branches` adds all real branches to
-    the nose curves.
+    params: The free parameters. The operating boundary is traced in the last two.
+    method: exact adds the polynomial, and trace leaves it out. By default it is added if quick.
+    limits: True, or some of "voltage", "reactive", "active" and "line".
+    switch_pv: Turn a PV bus into PQ at a reactive limit, and go on.
+    family: Repeat the boundary for values of another parameter, as in {"V": [0.9, 1, 1.1]}.
+    ranges: The extent of each axis, as in {"Pd2": (0, 2)}.
+    points: About how many points to trace.
+    branches: With one parameter, add all other real branches to the nose curves.
     """
     run = Run(**options)
     network = as_network(case, set)
@@ -132,7 +137,6 @@ def boundary(
 def _check(
     method: str | None, axes: Sequence[Parameter], switch_pv: bool, points: int, branches: bool
 ) -> None:
-    check_method(method)
     if not axes:
         raise InputError("--family varies the only parameter. Name another with --param.")
     if switch_pv and (method == "exact" or branches):

@@ -18,6 +18,7 @@ from algpf.grid.network import Network
 from algpf.grid.operating.rays import BRANCH_POINT, FOLD
 from algpf.runtime.assurance import Assurance
 from algpf.runtime.errors import AlgpfError, LimitError
+from algpf.runtime.interface import study
 from algpf.runtime.numbers import exact, to_fmpq
 from algpf.runtime.result import Result
 from algpf.runtime.run import Run, RunOptions
@@ -72,7 +73,15 @@ class CrossCheck(Result):
         return ["", *table(("comparison", "verdict", ""), rows, "<<<")]
 
 
-def check(case: Case, *, set: Settings = None, **options: Unpack[RunOptions]) -> CrossCheck:
+@study("cross-check")
+def check(
+    case: Case,
+    *,
+    method: str | None = None,
+    ranges: None = None,
+    set: Settings = None,
+    **options: Unpack[RunOptions],
+) -> CrossCheck:
     """Compare the counts, solutions, polynomials and margins that independent methods give."""
     run = Run(**options)
     network = as_network(case, set)

@@ -27,7 +27,6 @@ def exact_or_not(
     method: str | None, run: Run, compute: Callable[[bool], T]
 ) -> tuple[T | None, tuple[str, ...]]:
     """Call `compute(quick)` if the method allows. With none given, a note tells of the choice."""
-    check_method(method)
     if method == "trace":
         return None, ()
     if method == "exact" or run.force:
@@ -40,12 +39,6 @@ def exact_or_not(
     except InputError as error:
         reason = f"the exact method declined: {str(error).rstrip('.')}"
     return None, (f"Chose trace: {reason}.",)
-
-
-def check_method(method: str | None) -> None:
-    """Refuse a method that these studies do not have."""
-    if method is not None and method not in METHODS:
-        raise InputError(f"unknown method {method!r}. The methods are exact and trace.")
 
 
 def real(value: Any, place: str) -> float:

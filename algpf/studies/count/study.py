@@ -10,6 +10,7 @@ from algpf.polytopes.adjacency import adjacency_volume
 from algpf.polytopes.methods import Method, central_binomial, known
 from algpf.runtime.assurance import Assurance
 from algpf.runtime.errors import InputError, LimitError
+from algpf.runtime.interface import study
 from algpf.runtime.run import Run, RunOptions
 from algpf.studies.count import bounds
 from algpf.studies.count.actual import actual
@@ -24,19 +25,23 @@ _ROUTINE_SECONDS, _COMPARISON_SECONDS, _ASKED_SECONDS = 10.0, 0.5, 3600.0
 _ASKED_GIGABYTES = 8.0
 
 
+@study("exact")
 def count(
     case: Any = None,
     *,
     graph: Any = None,
     bus_type: str | None = None,
     only: str | Iterable[str] | None = None,
+    method: str | None = None,
+    ranges: None = None,
     set: Settings = None,
     **options: Unpack[RunOptions],
 ) -> Counts:
     """Bound the number of power flow solutions of a case or a graph.
 
-    A graph is a networkx graph, a graph6 string or a family such as "cycle:7". `bus_type`, "pq" or
-    "pv", is given to every bus but the slack. Costly bounds are left out, unless `only` names them.
+    graph: Instead of a case: a networkx graph, a graph6 string or a family such as "cycle:7".
+    bus_type: Give every bus but the slack this type, "pq" or "pv".
+    only: Compute just these bounds, even if they are costly. By default costly ones are left out.
     """
     run = Run(**options)
     asked = [only] if isinstance(only, str) else list(only or ())

@@ -16,6 +16,7 @@ from algpf.grid.cases import Case, Settings, as_network
 from algpf.grid.formulations.exact import PowerFlow, power_flow
 from algpf.runtime.assurance import Assurance
 from algpf.runtime.errors import InputError, LimitError
+from algpf.runtime.interface import study
 from algpf.runtime.result import Result
 from algpf.runtime.text import printable
 
@@ -61,18 +62,22 @@ class Equations(Result):
         return [self.text.rstrip("\n")]
 
 
+@study("exact")
 def equations(
     case: Case,
     params: Iterable[str] = (),
     *,
     form: str = "rectangular",
     format: str = "text",
+    method: str | None = None,
+    ranges: None = None,
     set: Settings = None,
 ) -> Equations:
     """Return the power flow equations, with the parameters in `params` left free.
 
-    `form` is rectangular, conjugate or voltage-current. `format`, which decides the result's
-    `text`, is text, latex, sympy, msolve, singular or phcpack.
+    params: The free parameters.
+    form: rectangular, conjugate or voltage-current.
+    format: That of the result's `text`: text, latex, sympy, msolve, singular or phcpack.
     """
     writer = _WRITERS.get("phcpack" if format == "phc" else format.lower())
     if writer is None:

@@ -15,12 +15,13 @@ from algpf.grid.network import Network
 from algpf.grid.operating.newton import operating_point
 from algpf.runtime.assurance import Assurance
 from algpf.runtime.errors import InputError, LimitError
+from algpf.runtime.interface import study
 from algpf.runtime.numbers import Number, exact
 from algpf.runtime.run import Run, RunOptions
 from algpf.studies.common.choices import (
+    METHODS,
     Family,
     Ranges,
-    check_method,
     exact_or_not,
     family_parameter,
     members,
@@ -36,6 +37,7 @@ from algpf.studies.equivalent.result import Equivalent
 _TERMINAL = Parameter("V", "V")
 
 
+@study(*METHODS)
 def equivalent(
     case: Case,
     params: Sequence[str] = ("V",),
@@ -51,14 +53,15 @@ def equivalent(
 ) -> Equivalent:
     """Return the load that a network presents to its slack, or the part behind `at` to that bus.
 
-    `zip` is a range of voltage over which to fit ZIP and exponential models. `method` is exact,
-    which adds the polynomials in `params`, or trace; without it they are added if that is quick.
-    The curves run along V if it is in `params`, and else along the first of them. `ranges` sets
-    their extent, `family` repeats them for values of another parameter, and `branches` adds all
-    other real branches.
+    params: The free parameters. The curves run along V if it is one, and else along the first.
+    at: The bus behind which to reduce the network.
+    zip: A low and a high voltage, between which to fit ZIP and exponential models.
+    method: exact adds the polynomial, and trace leaves it out. By default it is added if quick.
+    family: Repeat the curves for values of another parameter, as in {"Qd2": [0, 0.25]}.
+    ranges: The extent of the curves, as in {"V": (0.8, 1.2)}.
+    branches: Add all other real branches to the curves.
     """
     run = Run(**options)
-    check_method(method)
     whole = as_network(case, set)
     network = whole if at is None else part_behind(whole, at, _voltage_at(whole, at, run))
     parameters = parse_parameters(network, params or ("V",))

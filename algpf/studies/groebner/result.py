@@ -24,6 +24,7 @@ from algpf.algebra.polynomials.polynomial import Polynomial
 from algpf.algebra.polynomials.system import ring as rational_ring
 from algpf.runtime.assurance import Assurance
 from algpf.runtime.errors import InputError, LimitError
+from algpf.runtime.interface import public
 from algpf.runtime.result import Result, plain_fields
 from algpf.runtime.run import Run, RunOptions
 
@@ -68,25 +69,30 @@ class GroebnerBasis(Result):
     def __contains__(self, polynomial: Any) -> bool:
         return bool(self._remainder(polynomial, Run()).is_zero())
 
+    @public
     def normal_form(self, polynomial: Any, **options: Unpack[RunOptions]) -> Any:
         """Return the remainder on division by the basis, as a sympy expression."""
         return self._expression(self._remainder(polynomial, Run(**options)))
 
+    @public
     def saturate(self, polynomial: Any, **options: Unpack[RunOptions]) -> GroebnerBasis:
         """Return the basis without the components on which `polynomial` vanishes."""
         run = Run(**options)
         graded = saturated(self._basis, self._element(polynomial), run)
         return self._holding(reorder(graded, self._basis.ring.order, run), graded.shape)
 
+    @public
     def reorder(self, order: str, **options: Unpack[RunOptions]) -> GroebnerBasis:
         """Return the basis of the same ideal in another order, by FGLM if the dimension is 0."""
         basis = reorder(self._basis, parse_order(order, len(self.variables)), Run(**options))
         return self._holding(basis, (self.dimension, self.degree))
 
+    @public
     def triangular(self, **options: Unpack[RunOptions]) -> tuple[GroebnerBasis, ...]:
         """Split the distinct solutions among lex bases that gain one variable with each element."""
         return tuple(self._holding(part, part.shape) for part in self._parts(Run(**options)))
 
+    @public
     def solutions(self, **options: Unpack[RunOptions]) -> list[dict[str, complex]]:
         """Return each distinct solution by back-substitution: complex, or in the prime field."""
         run = Run(**options)

@@ -13,6 +13,7 @@ from algpf.algebra.polynomials.orders import MonomialOrder
 from algpf.algebra.polynomials.parsing import shorten
 from algpf.runtime.assurance import Assurance
 from algpf.runtime.errors import InputError
+from algpf.runtime.interface import study
 from algpf.runtime.run import Run, RunOptions
 from algpf.studies.groebner.result import GroebnerBasis, report
 
@@ -20,6 +21,7 @@ METHODS = ("auto", "f4", "buchberger")
 STRATEGIES = ("auto", "natural", "treewidth", "chordal")
 
 
+@study(*METHODS)
 def groebner(
     system: SystemLike,
     variables: Iterable[Any] | None = None,
@@ -27,27 +29,32 @@ def groebner(
     order: str = "grevlex",
     modulus: int | None = None,
     eliminate: Iterable[Any] = (),
-    method: str = "auto",
+    method: str | None = None,
+    ranges: None = None,
     strategy: str = "auto",
     verify: bool = False,
     **options: Unpack[RunOptions],
 ) -> GroebnerBasis:
     """Return the reduced Gröbner basis of a file in msolve's format or a list of polynomials.
 
-    `variables` go from the largest to the smallest. `order` is lex, grlex, grevlex, or blocks as
-    in "grevlex:2,lex:3". With `eliminate`, the basis is that of the relations among the other
-    variables, found by `strategy`. `verify` turns a probabilistic answer into a proof, or notes why
-    it could not.
+    system: A file in msolve's format, or a list of polynomials as text or sympy expressions.
+    variables: From the largest to the smallest.
+    order: lex, grlex, grevlex, or blocks as in "grevlex:2,lex:3".
+    modulus: Take a rational system modulo this prime.
+    eliminate: The basis is that of the relations among the other variables.
+    strategy: How to eliminate: auto, natural, treewidth or chordal.
+    verify: Turn a probabilistic answer into a proof, or note why that failed.
     """
     run = Run(**options)
-    for flag, choice, choices in (("method", method, METHODS), ("strategy", strategy, STRATEGIES)):
-        if choice not in choices:
-            raise InputError(f"--{flag} {shorten(str(choice))}: choose from {', '.join(choices)}.")
+    if strategy not in STRATEGIES:
+        raise InputError(
+            f"--strategy {shorten(str(strategy))}: choose from {', '.join(STRATEGIES)}."
+        )
     given = as_generators(system, variables, modulus)
     dropped = _variables_to_drop(given, eliminate)
     kept = tuple(name for name in given.names if name not in dropped)
     target = parse_order(order, len(kept))
-    engine = _Engine(method, verify)
+    engine = _Engine(method or "auto", verify)
     width = None
     if dropped:
         graded, width = _project(
@@ -62,6 +69,7 @@ def groebner(
     return replace(result, width=width, _symbols=given.symbols)
 
 
+@study(*METHODS)
 def eliminate(
     system: SystemLike,
     eliminate: Iterable[Any],
@@ -69,12 +77,16 @@ def eliminate(
     variables: Iterable[Any] | None = None,
     order: str = "grevlex",
     modulus: int | None = None,
-    method: str = "auto",
+    method: str | None = None,
+    ranges: None = None,
     strategy: str = "auto",
     verify: bool = False,
     **options: Unpack[RunOptions],
 ) -> GroebnerBasis:
-    """Return the reduced basis of all the relations that are free of the named variables."""
+    """Return the reduced basis of all the relations that are free of the named variables.
+
+    The arguments are those of `groebner`.
+    """
     return groebner(
         system,
         variables,

@@ -9,6 +9,7 @@ from algpf.grid.cases import Case, Settings, as_network
 from algpf.grid.model.admittance import floats
 from algpf.grid.model.elements import ZERO
 from algpf.runtime.assurance import Assurance
+from algpf.runtime.interface import study
 from algpf.runtime.result import Result
 from algpf.runtime.tables import table
 
@@ -56,7 +57,10 @@ class Info(Result):
         return f"{per_unit:.8g} p.u. = {per_unit * self.base_mva:.8g} {unit}"
 
 
-def info(case: Case, *, set: Settings = None) -> Info:
+@study("exact")
+def info(
+    case: Case, *, method: str | None = None, ranges: None = None, set: Settings = None
+) -> Info:
     """Read a case, and return its counts, its total load and anything that was left out."""
     network = as_network(case, set)
     base, active, reactive = floats(

@@ -20,12 +20,13 @@ from algpf.grid.operating.section import Section
 from algpf.numerics.enclosure import interval
 from algpf.runtime.assurance import Assurance
 from algpf.runtime.errors import InputError, LimitError
+from algpf.runtime.interface import study
 from algpf.runtime.numbers import Number
 from algpf.runtime.run import Run, RunOptions
 from algpf.studies.common.choices import (
+    METHODS,
     LimitKinds,
     Ranges,
-    check_method,
     exact_or_not,
     named_roots,
     parse_ranges,
@@ -40,6 +41,7 @@ _LIGHTEST = 1e-4
 _Rays = tuple[Stop | None, Stop]  # down and up from one solution
 
 
+@study(*METHODS)
 def margin(
     case: Case,
     *,
@@ -56,17 +58,20 @@ def margin(
 ) -> Margin:
     """Return how far the load can grow from the operating point.
 
-    By default `lam` multiplies every load, and with `scale_generation` the active generation too.
-    With a `direction`, each named parameter is its value plus `lam - 1` times its rate. `limits` is
-    True or some of "voltage", "reactive", "active" and "line". With `switch_pv`, a PV bus becomes
-    PQ at a reactive limit. `branches` adds the other real branches to the nose curves, and
-    `global_bound` a bound that holds on all of them.
+    direction: Each named parameter is its value plus `lam - 1` times its rate. By default `lam`
+        multiplies every load.
+    scale_generation: Let `lam` multiply active generation too.
+    limits: True, or some of "voltage", "reactive", "active" and "line".
+    switch_pv: Turn a PV bus into PQ at a reactive limit, and go on.
+    ranges: The extent of the nose curves, as in {"lam": (0.5, 3)}. The margin is not affected.
+    branches: Add all other real branches to the nose curves.
+    global_bound: Also bound `lam` on every branch, by a relaxation.
+    method: exact adds the polynomial, and trace leaves it out. By default it is added if quick.
     """
     run = Run(**options)
     network = as_network(case, set)
     rates = _rates(direction, scale_generation)
     uniform = rates == {"lam": 1.0} and not scale_generation and not switch_pv
-    check_method(method)
     window = parse_ranges(ranges, [parse_parameter(network, "lam")]).get("lam")
     for wanted, flag in ((method == "exact", "--method exact"), (global_bound, "--global-bound")):
         if wanted and not uniform:

@@ -23,6 +23,7 @@ from algpf.moments.solving import SOLVERS, minimise
 from algpf.runtime.assurance import Assurance
 from algpf.runtime.errors import InputError, LimitError
 from algpf.runtime.files import FilePath, require_writable, write_atomic
+from algpf.runtime.interface import study
 from algpf.runtime.numbers import Number, exact
 from algpf.runtime.run import Run, RunOptions
 from algpf.studies.opf.result import OptimalPowerFlow, Round
@@ -34,6 +35,7 @@ MAX_EFFORT = 4e10  # of all rounds after the first together: a minute or two
 RAISED_PER_ROUND = 2
 
 
+@study("moment")
 def opf(
     case: Case,
     *,
@@ -45,15 +47,21 @@ def opf(
     merge: Number | None = None,
     solver: str | None = None,
     export: FilePath | None = None,
+    method: str | None = None,
+    ranges: None = None,
     set: Settings = None,
     **options: Unpack[RunOptions],
 ) -> OptimalPowerFlow:
     """Return a proved lower bound on the cost of generation, and the best feasible point found.
 
-    Without an `order`, each bus has its own, raised where needed until the relative gap is at most
-    `gap`. `hierarchy` is real, complex or mixed; `sphere` adds the sphere constraint to the complex
-    one, and `dense` turns chordal sparsity off. `merge` joins buses across lines of less than that
-    impedance. `solver` is clarabel or schur. `export` names an SDPA file for the last relaxation.
+    order: One order for all buses. By default each has its own, raised where it is needed.
+    hierarchy: real, complex or mixed.
+    gap: Stop raising orders at this relative gap.
+    sphere: Add the sphere constraint to the complex hierarchy.
+    dense: Do not use chordal sparsity.
+    merge: Join buses across lines of less than this impedance, in per unit.
+    solver: clarabel or schur. By default it is chosen by size.
+    export: Write the last relaxation to this file, in SDPA format.
     """
     run = Run(**options)
     _check_options(order, hierarchy, gap, sphere, solver)

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from importlib import import_module
 from typing import Any, Unpack, overload
 
 from algpf.algebra.polynomials.system import PolynomialSystem
 from algpf.grid.cases import Case, Settings, as_network
 from algpf.grid.network import Network
 from algpf.runtime.errors import InputError, LimitError
+from algpf.runtime.interface import study
 from algpf.runtime.run import Run, RunOptions
+from algpf.studies.solve import newton
 from algpf.studies.solve.result import Roots, Solutions
 
 METHODS = ("exact", "homotopy", "radial", "moment", "newton")
@@ -27,6 +28,7 @@ def solve(
     case: System,
     *,
     method: str | None = None,
+    ranges: None = None,
     start: str | None = None,
     **options: Unpack[RunOptions],
 ) -> Roots: ...
@@ -37,6 +39,7 @@ def solve(
     case: Case,
     *,
     method: str | None = None,
+    ranges: None = None,
     set: Settings = None,
     min_voltage: float | None = None,
     start: str | None = None,
@@ -44,10 +47,12 @@ def solve(
 ) -> Solutions: ...
 
 
+@study(*METHODS)
 def solve(
     case: Case | System,
     *,
     method: str | None = None,
+    ranges: None = None,
     set: Settings = None,
     min_voltage: float | None = None,
     start: str | None = None,
@@ -55,22 +60,20 @@ def solve(
 ) -> Solutions | Roots:
     """Return the real solutions of a network's power flow, or of a square polynomial system.
 
-    A system is a list of polynomials, as text or sympy expressions, or the `system` of `equations`.
-    `method` is exact, homotopy, radial, moment or newton; without it one is chosen, and a note
-    says why. `min_voltage` confines the radial method to solutions above that voltage, and
-    `start` names the homotopy's start system.
+    case: A Network, a file or a case's name; or a system, which is a list of polynomials as text
+        or sympy expressions, or the `system` of `equations`.
+    method: exact, homotopy, radial, moment or newton. By default a note tells the choice.
+    min_voltage: Confine the radial method to solutions above this voltage.
+    start: The homotopy's start system: total-degree, two-homogeneous, polyhedral or parameter.
     """
     run = Run(**options)
     given = {"min_voltage": min_voltage, "start": start}
     extras = {name: value for name, value in given.items() if value is not None}
     method = _requested(method, extras)
     if isinstance(case, PolynomialSystem | list | tuple):
-        from algpf.algebra.polynomials.conversion import as_system
-
         if set or method not in (None, "exact", "homotopy"):
             raise InputError("A polynomial system takes the method exact or homotopy, and no set.")
-        roots: Roots = _module(method or "homotopy").solve_system(as_system(case), run, **extras)
-        return roots
+        return _solve_system(case, run, method, start)
     return solve_network(as_network(case, set), run, method, **extras)
 
 
@@ -116,8 +119,34 @@ def _settled(network: Network, incomplete: Solutions, run: Run) -> Solutions:
 
 
 def _solve_by(method: str, network: Network, run: Run, **extras: Any) -> Solutions:
-    result: Solutions = _module(method).solve(network, run, **extras)
-    return result
+    """Import only the engine that is asked for, to start quickly."""
+    match method:
+        case "exact":
+            from algpf.studies.solve import exact
+
+            return exact.solve(network, run)
+        case "homotopy":
+            from algpf.studies.solve import homotopy
+
+            return homotopy.solve(network, run, **extras)
+        case "radial":
+            from algpf.studies.solve import radial
+
+            return radial.solve(network, run, **extras)
+        case "moment":
+            from algpf.studies.solve import moment
+
+            return moment.solve(network, run)
+    return newton.solve(network, run)
+
+
+def _solve_system(system: System, run: Run, method: str | None, start: str | None) -> Roots:
+    from algpf.algebra.polynomials.conversion import as_system
+    from algpf.studies.solve import exact, homotopy
+
+    if method == "exact":
+        return exact.solve_system(as_system(system), run)
+    return homotopy.solve_system(as_system(system), run, start)
 
 
 def _candidates(network: Network, run: Run) -> list[tuple[str, str]]:
@@ -140,8 +169,6 @@ def _candidates(network: Network, run: Run) -> list[tuple[str, str]]:
 
 def _requested(method: str | None, extras: dict[str, Any]) -> str | None:
     """Return the method that was named, or that an option implies."""
-    if method is not None and method not in METHODS:
-        raise InputError(f"unknown method {method!r}. The methods are {', '.join(METHODS)}.")
     for option in extras:
         owner = _OPTION_OWNERS[option]
         if method not in (None, owner):
@@ -149,7 +176,3 @@ def _requested(method: str | None, extras: dict[str, Any]) -> str | None:
             raise InputError(f"--{flag} belongs to the {owner} method, not to {method}.")
         method = owner
     return method
-
-
-def _module(method: str) -> Any:
-    return import_module(f"algpf.studies.solve.{method}")

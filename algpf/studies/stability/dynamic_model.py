@@ -20,6 +20,7 @@ from algpf.grid.network import Network
 from algpf.grid.operating.newton import operating_point
 from algpf.runtime.errors import InputError
 from algpf.runtime.files import FilePath
+from algpf.runtime.interface import public
 from algpf.runtime.numbers import exact
 from algpf.runtime.text import read_text
 
@@ -48,6 +49,7 @@ class DynamicModel:
         None
     )
 
+    @public
     def __init__(
         self,
         derivatives: Mapping[Any, Any],
@@ -93,6 +95,7 @@ class DynamicModel:
         )
 
     @classmethod
+    @public
     def from_matrix(
         cls,
         matrix: Any,
@@ -123,6 +126,7 @@ class DynamicModel:
         return model
 
     @classmethod
+    @public
     def from_network(
         cls, case: Case, devices: Mapping[str, Any], *, values: Mapping[str, Any] | None = None
     ) -> DynamicModel:

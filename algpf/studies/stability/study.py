@@ -25,6 +25,7 @@ from algpf.grid.machines import dynamic_network
 from algpf.grid.network import Network
 from algpf.runtime.assurance import Assurance
 from algpf.runtime.errors import InputError, LimitError
+from algpf.runtime.interface import study
 from algpf.runtime.numbers import exact, to_fmpq
 from algpf.runtime.run import Run, RunOptions
 from algpf.studies.stability.dynamic_model import (
@@ -48,11 +49,13 @@ _NUMERICAL_REACH = 100
 Ranges = dict[str, tuple[Fraction, Fraction]]
 
 
+@study(*METHODS)
 def stability(
     model: Any,
     params: Iterable[Any] = (),
     *,
     set: Mapping[Any, Any] | None = None,
+    ranges: Mapping[Any, Sequence[Any]] | None = None,
     range: Mapping[Any, Sequence[Any]] | None = None,
     branch: Mapping[Any, Any] | None = None,
     method: str | None = None,
@@ -60,32 +63,35 @@ def stability(
 ) -> Stability:
     """Return the stability boundaries of a model in `params`, and which regions are stable.
 
-    `model` is a TOML file, a `DynamicModel` or a square matrix. Without `params`, the result lists
-    the equilibria at the model's values, which `set` changes. `range` maps a parameter to the
-    interval to classify, and `branch` gives rough values of unknowns at the equilibrium to follow.
-    `method` is hurwitz, eigenvector or numerical; by default hurwitz where that is within reach.
+    model: A TOML file, a DynamicModel or a square matrix.
+    params: The free parameters. Without any, the result lists the equilibria at the model's values.
+    set: New values of the model's parameters.
+    ranges: The interval of each parameter to classify, as in {"r": (0, 30)}.
+    range: Another name of `ranges`.
+    branch: Rough values of unknowns at the equilibrium to follow.
+    method: hurwitz, eigenvector or numerical. By default hurwitz, where that is within reach.
     """
     run = Run(**options)
-    if method is not None and method not in METHODS:
-        raise InputError(f"--method {shorten(str(method))}: choose from {', '.join(METHODS)}.")
+    if ranges is not None and range is not None:
+        raise InputError("stability() takes ranges or range, which mean the same, but not both.")
     names = tuple(map(str, listed(params)))
     if repeated := [name for name in names if names.count(name) > 1]:
         raise InputError(f"--param {shorten(repeated[0])} is given twice.")
     settings = numbers_by_name(set, "--set")
     description = description_of(model, dict.fromkeys([*names, *settings]))
-    study = _Study(description, names, settings, floats_by_name(branch, "--branch"), run)
-    ranges = _checked_ranges(range, names)
+    job = _Study(description, names, settings, floats_by_name(branch, "--branch"), run)
+    box = _checked_ranges(range if ranges is None else ranges, names)
     if method == "numerical":
-        return study.numerically(ranges)
+        return job.numerically(box)
     try:
-        study.require_exact_reach(is_forced=run.force or method is not None)
-        return study.exactly(ranges, method or "hurwitz")
+        job.require_exact_reach(is_forced=run.force or method is not None)
+        return job.exactly(box, method or "hurwitz")
     except LimitError as error:
         run.check()
         if method is not None or len(names) > 1:
             raise
         reason = str(error).partition(". ")[0].rstrip(".")
-    result = study.numerically(ranges)
+    result = job.numerically(box)
     return replace(result, notes=(f"{reason}, so one branch was followed.", *result.notes))
 
 
@@ -320,7 +326,7 @@ def _is_small(dynamics: Dynamics) -> bool:
 
 def _checked_ranges(ranges: Any, names: Sequence[str]) -> Ranges:
     checked = {}
-    for name, ends in by_name(ranges, "range").items():
+    for name, ends in by_name(ranges, "ranges").items():
         place = f"--range {shorten(name)}"
         if name not in names:
             raise InputError(f"{place}: this is not one of the free parameters.")

@@ -7,6 +7,7 @@ from fractions import Fraction
 from itertools import product
 from typing import Any, Unpack
 
+from algpf.algebra.polynomials.conversion import listed
 from algpf.grid.cases import Case, Settings, as_network
 from algpf.grid.formulations.exact import PowerFlow, power_flow
 from algpf.grid.model.parameters import parse_parameters
@@ -17,8 +18,10 @@ from algpf.homotopy.starts import Start
 from algpf.homotopy.system import Equation, digest, equations_of
 from algpf.runtime.assurance import Assurance, weakest
 from algpf.runtime.errors import InputError, LimitError
+from algpf.runtime.interface import study
 from algpf.runtime.numbers import Number, exact
 from algpf.runtime.run import Run, RunOptions
+from algpf.studies.common.choices import Ranges
 from algpf.studies.solve.homotopy import groups_of, mirror_of, physical_roots, require_within_reach
 from algpf.studies.sweep.result import Sweep
 
@@ -29,10 +32,13 @@ _PATHS_PER_PIECE = 512
 Point = tuple[Fraction, ...]
 
 
+@study("homotopy")
 def sweep(
     case: Case,
-    params: Mapping[str, tuple[Number, Number]],
+    params: Mapping[str, Sequence[Number] | None] | Sequence[str] = (),
     *,
+    ranges: Ranges = None,
+    method: str | None = None,
     points: int | None = None,
     samples: int | None = None,
     set: Settings = None,
@@ -40,30 +46,32 @@ def sweep(
 ) -> Sweep:
     """Count the real solutions while each parameter runs from its low to its high value.
 
-    The grid has `points` values of each parameter, ends included. With `samples`, that many
-    uniformly random points are taken instead.
+    params: The parameters, in the order of the result's axes. They may map to their ranges.
+    ranges: The low and high value of each parameter, as in {"Pd2": (0, 1)}.
+    points: Values of each parameter on the grid, ends included; 21 by default.
+    samples: Take this many uniformly random points instead of a grid.
     """
     run = Run(**options)
     network = as_network(case, set)
-    ranges = _ranges(network, params)
-    names = tuple(params)
+    given = _merged(params, ranges)
+    names, box = tuple(given), _box(network, given)
     if points is not None and samples is not None:
         raise InputError("give --points for a grid or --samples for a random sample, not both.")
     if samples is None:
         side = DEFAULT_POINTS if points is None else points
         _require_count("points", side, 2, len(names), run)
         shape = (side,) * len(names)
-        axes = [[a + (b - a) * k / (side - 1) for k in range(side)] for a, b in ranges]
+        axes = [[a + (b - a) * k / (side - 1) for k in range(side)] for a, b in box]
         chosen = list(product(*axes))
     else:
         _require_count("samples", samples, 1, 1, run)
-        shape, chosen = None, _random_points(ranges, samples, "sample", run)
+        shape, chosen = None, _random_points(box, samples, "sample", run)
     require_within_reach(network, run)
-    for corner in zip(*ranges, strict=True):
+    for corner in zip(*box, strict=True):
         _flow_at(network, names, corner)
 
     # A parameter enters through at most a few functions of it, so this many members span them all.
-    spanning = _random_points(ranges, 4 * len(names) + 4, "members", run)
+    spanning = _random_points(box, 4 * len(names) + 4, "members", run)
     flows = [_flow_at(network, names, point) for point in spanning]
     members = [equations_of(flow.system) for flow in flows]
     start = family_start(members, mirror_of(flows[0]), groups_of(flows[0]), run)
@@ -143,11 +151,23 @@ def _flow_at(network: Network, names: Sequence[str], point: Point) -> PowerFlow:
         raise InputError(f"at {place}: {error}") from None
 
 
-def _ranges(network: Network, params: Any) -> list[tuple[Fraction, Fraction]]:
-    if not isinstance(params, Mapping) or not params:
+def _merged(params: Any, ranges: Ranges) -> dict[str, Any]:
+    """Return the range of each parameter, whichever of the two arguments gives it."""
+    if ranges is not None and not isinstance(ranges, Mapping):
+        raise InputError("ranges must be a dictionary, as in ranges={'Pd2': (0, 2)}.")
+    given = dict(params) if isinstance(params, Mapping) else dict.fromkeys(listed(params or ()))
+    for name, ends in (ranges or {}).items():
+        if given.get(name) is not None:
+            raise InputError(f"the range of {name} is given twice, by --param and by --range.")
+        given[name] = ends
+    return given
+
+
+def _box(network: Network, params: Mapping[str, Any]) -> list[tuple[Fraction, Fraction]]:
+    if not params or any(ends is None for ends in params.values()):
         raise InputError(
-            "a sweep needs a range for at least one parameter, as in --param Pd2=0:1, "
-            'or {"Pd2": (0, 1)} in Python.'
+            "a sweep needs a range for at least one parameter, and for each that is named: "
+            'write --range NAME=LOW:HIGH, or ranges={"Pd2": (0, 1)} in Python.'
         )
     parse_parameters(network, params)
     if not network.pq and not network.pv:
