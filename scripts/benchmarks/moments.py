@@ -78,11 +78,11 @@ def first_order(name: str) -> dict[str, Any]:
     return answer | {"building": (built - started) / (time.perf_counter() - built)}
 
 
-def call(expression: str, timeout: float) -> Job:
-    """Return the job that prints the value of a call to a function of this module."""
+def call(expression: str, timeout: float, area: str = "moments") -> Job:
+    """Return the job that prints the value of a call to a function of an area's module."""
     scripts = str(Path(__file__).parents[1])
-    setup = f"import json, sys; sys.path.insert(0, {scripts!r}); from benchmarks import moments"
-    return python(f"{setup}; print(json.dumps(moments.{expression}))", timeout)
+    setup = f"import json, sys; sys.path.insert(0, {scripts!r}); from benchmarks import {area}"
+    return python(f"{setup}; print(json.dumps({area}.{expression}))", timeout)
 
 
 def standing(answer: dict[str, Any]) -> str:
