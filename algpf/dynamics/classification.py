@@ -7,7 +7,7 @@ from itertools import pairwise
 from typing import NamedTuple, cast
 
 import numpy as np
-from flint import arb, arb_mat, ctx, fmpq
+from flint import arb, arb_mat, fmpq
 
 from algpf.algebra.polynomials.system import ring
 from algpf.algebra.real.plane_regions import (
@@ -25,6 +25,7 @@ from algpf.dynamics.equilibria import ExactEquilibrium, NotIsolatedError, evalua
 from algpf.dynamics.findings import Cell, Crossing, Equilibrium, Kind, Region, Verdict
 from algpf.dynamics.floating import Array, FloatDynamics, State
 from algpf.runtime.numbers import to_fraction
+from algpf.runtime.precision import precision
 from algpf.runtime.run import Run
 
 Point = Sequence[fmpq]
@@ -139,7 +140,7 @@ class Inspector:
         self, boundaries: Boundaries, kinds: Sequence[str], side: Point
     ) -> Iterator[tuple[Kind, Array, float | None]]:
         for one in self.solve(side):
-            with ctx.workprec(2 * _OFFSET_BITS):
+            with precision(2 * _OFFSET_BITS):
                 balls = [_widened(ball, _SLACK_BITS) for ball in one.balls]
                 balls += [_widened(arb(value), 2 * _SLACK_BITS) for value in side]
                 conditions = boundaries.conditions.items()

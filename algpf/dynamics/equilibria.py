@@ -2,11 +2,10 @@
 
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
-from functools import cached_property
 from typing import Any
 
 import numpy as np
-from flint import arb, arb_mat, ctx, fmpq_mpoly, fmpq_poly
+from flint import arb, arb_mat, fmpq_mpoly, fmpq_poly
 
 from algpf.algebra.groebner.rur import Univariate, rational_univariate
 from algpf.algebra.polynomials.system import terms_of
@@ -15,6 +14,7 @@ from algpf.dynamics.equations import Dynamics
 from algpf.dynamics.floating import Array
 from algpf.dynamics.hurwitz import Characteristic, hurwitz_matrix
 from algpf.runtime.errors import InputError
+from algpf.runtime.precision import precision
 from algpf.runtime.run import Run
 
 _BITS = 160
@@ -35,14 +35,15 @@ class ExactEquilibrium:
 
     def __init__(self, dynamics: Dynamics, solutions: Univariate, root: RealRoot) -> None:
         self.dynamics, self._solutions, self._root = dynamics, solutions, root
+        # Not a cached property, whose lock in Python 3.11 could deadlock with that of `precision`.
+        self.balls = self._enclose()
 
-    @cached_property
-    def balls(self) -> list[arb]:
-        """Tight enclosures of the generators of the model's rows."""
+    def _enclose(self) -> list[arb]:
+        """Return tight enclosures of the generators of the model's rows."""
         solutions, count, bits = self._solutions, len(self.dynamics.rows.variables), 2 * _BITS
         slope = solutions.polynomial.derivative()
         while True:
-            with ctx.workprec(bits):
+            with precision(bits):
                 t = self._root.ball(bits)
                 scale = slope(t)
                 quotients = zip(solutions.numerators[:count], solutions.denominators, strict=False)
@@ -66,7 +67,7 @@ class ExactEquilibrium:
 
     def sign(self, polynomial: fmpq_mpoly) -> int:
         """Return the exact sign of a polynomial here."""
-        with ctx.workprec(_BITS):
+        with precision(_BITS):
             value = evaluate(polynomial, self.balls, arb(0))
         if not value.contains(0):
             return 1 if value > 0 else -1
@@ -81,7 +82,7 @@ class ExactEquilibrium:
 
     def is_stable(self, run: Run) -> bool:
         """Decide whether every eigenvalue has a negative real part."""
-        with ctx.workprec(_BITS):
+        with precision(_BITS):
             minors = self._hurwitz_balls()
         if minors and (any(minor < 0 for minor in minors) or all(minor > 0 for minor in minors)):
             return all(minor > 0 for minor in minors)

@@ -3,13 +3,14 @@
 from collections.abc import Sequence
 from typing import Any
 
-from flint import acb, acb_poly, arb, ctx, fmpz_mod_poly_ctx
+from flint import acb, acb_poly, arb, fmpz_mod_poly_ctx
 
 from algpf.algebra.groebner.basis import Basis, compute_basis, reorder, saturated
 from algpf.algebra.groebner.fglm import NormalForms
 from algpf.algebra.groebner.staircase import shifted
 from algpf.algebra.polynomials.ordered_ring import Element, Terms
 from algpf.algebra.polynomials.orders import MonomialOrder
+from algpf.runtime.precision import precision
 from algpf.runtime.run import Run
 
 _ACCURATE_BITS = 60
@@ -67,13 +68,13 @@ def _extended(basis: Basis, additions: Sequence[Element], run: Run) -> Basis:
 def complex_solutions(part: Basis, run: Run) -> list[tuple[acb, ...]]:
     """Return balls around the solutions of a triangular set over Q, small enough for floats."""
     levels = [part.ring.terms(element) for element in part.elements]
-    precision = 2 * _ACCURATE_BITS
+    bits = 2 * _ACCURATE_BITS
     while True:
-        with ctx.workprec(precision):
-            points = _substitute_back(levels, precision, run)
-        if points is not None and all(_is_tight(value) for point in points for value in point):
-            return points
-        precision *= 2
+        with precision(bits):
+            points = _substitute_back(levels, bits, run)
+            if points is not None and all(_is_tight(value) for point in points for value in point):
+                return points
+        bits *= 2
 
 
 def _substitute_back(levels: Sequence[Terms], bits: int, run: Run) -> list[tuple[acb, ...]] | None:

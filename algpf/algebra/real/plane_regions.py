@@ -111,7 +111,10 @@ def _roots_between(curve: fmpq_poly, low: fmpq, high: fmpq) -> list[RealRoot]:
                 others = _roots_between(curve, low, middle) + _roots_between(curve, middle, high)
                 return [*others, RealRoot(integral, middle, middle)]
             share = (middle - start) / (end - start)
-            for a, b, line in ((start, middle, [0, share]), (middle, end, [share, 1 - share])):
+            for a, b, line in (
+                (start, middle, [fmpq(0), share]),
+                (middle, end, [share, 1 - share]),
+            ):
                 pending.append((a, b, fmpq_poly(scaled)(fmpq_poly(line)).numer()))
     return roots
 
@@ -330,4 +333,4 @@ def _resultant(first: fmpq_mpoly, second: fmpq_mpoly, run: Run) -> fmpq_poly:
         (left, below), (right, above) = lagrange(low, middle), lagrange(middle, high)
         return left * above + right * below, below * above
 
-    return fmpq_poly(lagrange(0, count)[0] / fmpz.fac_ui(count - 1))
+    return fmpq_poly(lagrange(0, count)[0] / math.factorial(count - 1))

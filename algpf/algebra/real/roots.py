@@ -2,19 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
 
-from flint import arb, ctx, fmpq, fmpq_poly, fmpz, fmpz_poly
+from flint import arb, fmpq, fmpq_poly, fmpz, fmpz_poly
 
 from algpf.algebra.real.subdivision import positive_root_intervals
+from algpf.runtime.precision import precision
+from algpf.runtime.run import Run
 
-if TYPE_CHECKING:
-    from algpf.runtime.run import Run
 
-
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True)
 class RealRoot:
     """The only root of a squarefree `polynomial` strictly between `lower` and `upper`.
 
@@ -26,13 +23,6 @@ class RealRoot:
     lower: fmpq
     upper: fmpq
     multiplicity: int = 1
-
-    def __repr__(self) -> str:
-        return f"RealRoot({self.ball().str(15, radius=False)}, multiplicity={self.multiplicity})"
-
-    def __reduce__(self) -> tuple[Callable[..., RealRoot], tuple[object, ...]]:
-        # FLINT's polynomials do not pickle, but its numbers do.
-        return _restore, (self.polynomial.coeffs(), self.lower, self.upper, self.multiplicity)
 
     def __float__(self) -> float:
         return float(self.ball(64))
@@ -52,7 +42,7 @@ class RealRoot:
             gain = min(gain, missing)
             cells = 1 << gain
             at_lower, at_upper = value(lower, gain + 4), value(upper, gain + 4)
-            with ctx.workprec(gain + 32):
+            with precision(gain + 32):
                 secant = at_lower / (at_lower - at_upper) * cells + 0.5
                 pick = min(max(int(secant.mid().floor().fmpz()), 1), cells - 1)
             step = (upper - lower) / cells
@@ -73,7 +63,7 @@ class RealRoot:
     def ball(self, bits: int = 64) -> arb:
         """Return a ball that holds the root, with about `bits` bits of relative accuracy."""
         root = self.refined(bits)
-        with ctx.workprec(bits + 32):
+        with precision(bits + 32):
             return arb(root.lower).union(arb(root.upper))
 
     def is_root_of(self, other: fmpz_poly) -> bool:
@@ -90,15 +80,11 @@ class RealRoot:
         root, bits = self, 64
         while True:
             root = root.refined(bits)
-            with ctx.workprec(bits + 32):
+            with precision(bits + 32):
                 value = other(root.ball(bits))
             if not value.contains(0):
                 return 1 if value > 0 else -1
             bits *= 2
-
-
-def _restore(coefficients: list[fmpz], lower: fmpq, upper: fmpq, multiplicity: int) -> RealRoot:
-    return RealRoot(fmpz_poly(coefficients), lower, upper, multiplicity)
 
 
 def real_roots(
@@ -171,9 +157,9 @@ class _Evaluator:
         size = point.height_bits()
         exact_size = self._polynomial.height_bits() + size * self._polynomial.length()
         while True:
-            precision = size + accuracy + self._lost
-            with ctx.workprec(precision):
-                if precision > exact_size:
+            bits = size + accuracy + self._lost
+            with precision(bits):
+                if bits > exact_size:
                     value = arb(self._polynomial(point))
                 else:
                     value = self._polynomial(arb(point))

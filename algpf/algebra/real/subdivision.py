@@ -106,7 +106,7 @@ class _Search:
     def _is_root(self, point: fmpq) -> bool:
         if (
             point not in self.exact_roots
-            and self._modular(nmod(point.p, _PRIME) / nmod(point.q, _PRIME)) == 0
+            and not self._modular(nmod(point.p, _PRIME) / nmod(point.q, _PRIME))
             and fmpz_poly(list(self.coefficients))(point) == 0
         ):
             self.exact_roots.add(point)

@@ -10,8 +10,8 @@ from itertools import pairwise
 from flint import arb, fmpq_mpoly, fmpq_poly, fmpz_poly
 
 from algpf.algebra.polynomials.system import terms_of
-from algpf.algebra.real.enclosures import evaluate
 from algpf.grid.formulations.cut_flow import CutFlow
+from algpf.numerics.balls import evaluate
 from algpf.runtime.run import Run
 
 

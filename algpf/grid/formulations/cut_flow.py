@@ -15,12 +15,12 @@ from fractions import Fraction
 from flint import acb, arb, fmpq_mpoly
 
 from algpf.algebra.polynomials.system import PolynomialSystem, ring
-from algpf.algebra.real.enclosures import evaluate
 from algpf.grid.model.admittance import Complex, admittances, slack_direction
 from algpf.grid.model.elements import Bus
 from algpf.grid.model.parameters import parse_parameters
 from algpf.grid.model.structure import Piece, pieces
 from algpf.grid.network import Network
+from algpf.numerics.balls import evaluate
 from algpf.runtime.numbers import to_fmpq
 
 

@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 from flint import acb, arb
 
-from algpf.grid.radial.exact import above, ball, norm, parts
+from algpf.grid.radial.exact import ball, norm, parts
 from algpf.grid.radial.feeder import Node
+from algpf.numerics.balls import above, below
 from algpf.runtime.run import Run
 
 Voltages = dict[Node, float]
@@ -59,7 +60,7 @@ def lowest_square(node: Node, highest: Voltages) -> float:
     current += abs(ball(node.shunt)) * highest[node]
     for child in node.children:
         current += line_current(child, highest) / child.turns
-    return max(0.0, -above(-arb(norm(node.power)) / (current * current)))
+    return max(0.0, below(arb(norm(node.power)) / (current * current)))
 
 
 def floors_beside(nodes: list[Node], highest: Voltages) -> dict[Node, tuple[float, float]]:
@@ -77,7 +78,7 @@ def floors_beside(nodes: list[Node], highest: Voltages) -> dict[Node, tuple[floa
                 total.constant - own.constant + _falling(total.slope - own.slope) * square
                 for total, own in zip(totals, floors[child], strict=True)
             )
-            beside[child] = -above(-p), -above(-q)
+            beside[child] = below(p), below(q)
     return beside
 
 

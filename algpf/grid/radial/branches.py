@@ -1,7 +1,6 @@
-"""The real branches of a radial network, over a range of terminal voltage or of load."""
+"""The real branches of a radial network, over a range of terminal voltage."""
 
 import math
-from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,9 +8,9 @@ import numpy as np
 from algpf.grid.network import Network
 from algpf.grid.radial.budget import Budget
 from algpf.grid.radial.curves import Feeder, Range
-from algpf.grid.radial.exact import Floats
 from algpf.grid.radial.feeder import slack_trees
-from algpf.grid.radial.search import real_solutions, voltage_level
+from algpf.grid.radial.search import voltage_level
+from algpf.numerics.terms import Floats
 from algpf.runtime.errors import InputError
 from algpf.runtime.numbers import Number
 from algpf.runtime.run import Run
@@ -87,13 +86,3 @@ def terminal_branches(
                 power = np.asarray(supply)[stretch]
                 branches.append(TerminalBranch(v[stretch], power.real, power.imag, vm[stretch]))
     return sorted(branches, key=lambda branch: -branch.vm[-1].sum())
-
-
-def nose_points(
-    network: Network, scales: Iterable[Number], run: Run, *, min_voltage: Number | None = None
-) -> list[Floats]:
-    """Return, for each load scale, the voltage magnitudes [solution, bus] of every solution."""
-    return [
-        np.abs(real_solutions(network.with_values({"lam": scale}), run, min_voltage).voltages)
-        for scale in scales
-    ]

@@ -8,7 +8,7 @@ import numpy as np
 from flint import arb
 from numpy.typing import NDArray
 
-from algpf._kernels._core.radial import make_curves
+from algpf._kernels._core.radial import Curves, make_curves
 from algpf.grid.radial.bounds import (
     Voltages,
     floors_beside,
@@ -17,9 +17,12 @@ from algpf.grid.radial.bounds import (
     lowest_square,
 )
 from algpf.grid.radial.budget import Budget
-from algpf.grid.radial.exact import Floats, above, enclose, outward, parts
+from algpf.grid.radial.exact import enclose, outward, parts
 from algpf.grid.radial.feeder import Node
 from algpf.grid.radial.passive import Passive, passive_states
+from algpf.numerics.balls import DOUBLE_BITS, above
+from algpf.numerics.terms import Floats
+from algpf.runtime.precision import precision
 
 Range = tuple[float, float]
 
@@ -64,7 +67,9 @@ class Feeder:
             if not floor and (bus != root.bus or _can_be_shorted(root.parent))
         ]
         if self._nodes:
-            self._trace(nodes, terminal, floor, budget)
+            self._curves = self._bounded_curves(nodes, terminal, floor)
+            budget.trace(self._curves)
+            self.certain, self.possible, self._parameters = np.moveaxis(self._curves.pieces(), 1, 0)
         else:
             count = len(self._passive[0][1].draws)
             self.certain = self.possible = np.tile((0.0, math.inf), (count, 1))
@@ -111,7 +116,8 @@ class Feeder:
     def _parent_of(self, node: Node) -> int:
         return -1 if node is self._top or node.parent is None else self._position[node.parent]
 
-    def _trace(self, nodes: list[Node], terminal: Range, floor: float, budget: Budget) -> None:
+    @precision(DOUBLE_BITS)
+    def _bounded_curves(self, nodes: list[Node], terminal: Range, floor: float) -> Curves:
         slack = self._top.parent
         assert slack is not None
         voltage = above(arb(terminal[1]).sqrt())
@@ -139,14 +145,12 @@ class Feeder:
         ]
         subtrees = [(self._parent_of(root), len(part.draws)) for root, part in self._passive]
         draws = [[*map(enclose, parts(draw))] for _, part in self._passive for draw in part.draws]
-        self._curves = make_curves(
+        return make_curves(
             np.array(rows),
             np.array(shape, dtype=np.int64),
             np.array(subtrees, dtype=np.int64).reshape(-1, 2),
             np.array(draws).reshape(-1, 2, 2),
         )
-        budget.trace(self._curves)
-        self.certain, self.possible, self._parameters = np.moveaxis(self._curves.pieces(), 1, 0)
 
 
 def _region(node: Node, low: float, high: float) -> str:

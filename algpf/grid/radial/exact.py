@@ -5,12 +5,10 @@ from fractions import Fraction
 
 import numpy as np
 from flint import acb, arb, fmpq
-from numpy.typing import NDArray
 
 from algpf.grid.model.admittance import Complex
+from algpf.numerics.terms import Floats
 from algpf.runtime.numbers import to_fmpq
-
-Floats = NDArray[np.float64]
 
 
 def rational(real: Fraction | int = 0, imag: Fraction | int = 0) -> Complex:
@@ -25,7 +23,8 @@ def parts(*values: Complex) -> list[fmpq]:
 
 def norm(value: Complex) -> fmpq:
     """Return the square of the magnitude."""
-    return value.real * value.real + value.imag * value.imag
+    real, imag = parts(value)
+    return real * real + imag * imag
 
 
 def ball(value: Complex) -> acb:
@@ -33,22 +32,12 @@ def ball(value: Complex) -> acb:
     return acb(arb(value.real), arb(value.imag))
 
 
-def nearest(value: fmpq) -> float:
-    """Return the nearest float: Python rounds a quotient of integers correctly."""
-    return int(value.p) / int(value.q)
-
-
 def enclose(value: fmpq) -> tuple[float, float]:
     """Return floats on either side of a rational."""
     if not value:
         return 0.0, 0.0
-    near = nearest(value)
+    near = float(value)  # correctly rounded
     return math.nextafter(near, -math.inf), math.nextafter(near, math.inf)
-
-
-def above(value: arb) -> float:
-    """Return a float that no number in the ball exceeds."""
-    return math.nextafter(float(value.upper()), math.inf) if value.is_finite() else math.inf
 
 
 def outward(intervals: Floats) -> Floats:

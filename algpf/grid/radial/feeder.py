@@ -158,7 +158,7 @@ def _ancestors(node: Node) -> list[int]:
 
 def _check_size(network: Network, node: Node) -> None:
     values = parts(node.power, node.current, node.shunt, node.impedance)
-    values += [node.turns**2, node.turns**-2, (node.setpoint or 1) ** 2]
+    values += [node.turns**2, node.turns**-2, (node.setpoint or fmpq(1)) ** 2]
     if node.parent is not None:
         values += parts(node.impedance.inverse())
     if any(abs(value) > _LARGEST for value in values):

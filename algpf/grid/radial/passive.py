@@ -14,8 +14,9 @@ from numpy.typing import NDArray
 
 from algpf.grid.model.admittance import Complex
 from algpf.grid.radial.budget import Budget
-from algpf.grid.radial.exact import Floats, enclose, norm, outward, rational
+from algpf.grid.radial.exact import enclose, norm, outward, rational
 from algpf.grid.radial.feeder import Node
+from algpf.numerics.terms import Floats
 
 
 @dataclass

@@ -5,13 +5,14 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
-from flint import arb, arb_mat, ctx
+from flint import arb, arb_mat
 
 from algpf.algebra.polynomials.polynomial import Polynomial
 from algpf.algebra.polynomials.system import terms_of
 from algpf.grid.network import Network
 from algpf.numerics.terms import Floats
 from algpf.runtime.errors import AlgpfError
+from algpf.runtime.precision import precision
 from algpf.runtime.run import Run
 from algpf.studies.curves.noses import all_solutions
 
@@ -30,9 +31,9 @@ def grid_values(polynomial: Polynomial, axes: Sequence[str], xs: Floats, ys: Flo
     first, second = (polynomial.variables.index(name) for name in axes)
     terms = {(p[second], p[first]): c for p, c in terms_of(polynomial.to_flint()).items()}
     height, width = (1 + max(powers[k] for powers in terms) for k in (0, 1))
-    precision = 128
+    bits = 128
     while True:
-        with ctx.workprec(precision):
+        with precision(bits):
             x_size, y_size = (arb(float(np.abs(axis).max())) for axis in (xs, ys))
             largest = max((abs(c) * y_size**i * x_size**j).upper() for (i, j), c in terms.items())
             coefficients = arb_mat(height, width)
@@ -42,11 +43,11 @@ def grid_values(polynomial: Polynomial, axes: Sequence[str], xs: Floats, ys: Flo
             right = arb_mat([[arb(x) ** k for x in xs.tolist()] for k in range(width)])
             balls = (left * coefficients * right).entries()
         unsure = [k for k, ball in enumerate(balls) if ball.rel_accuracy_bits() < 12]
-        if not unsure or precision >= 2048:  # by then, only points on the curve are left
+        if not unsure or bits >= 2048:  # by then, only points on the curve are left
             values = np.array([float(ball) for ball in balls])
             values[unsure] = 0.0
             return values.reshape(len(ys), len(xs))
-        precision *= 4
+        bits *= 4
 
 
 def region_counts(

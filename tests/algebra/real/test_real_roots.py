@@ -1,4 +1,3 @@
-import pickle
 import random
 
 import pytest
@@ -83,7 +82,6 @@ def test_exact_signs_at_a_root():
     assert root.sign_of(X**4 - 4) == 0
     assert root.sign_of(X**2 - 3) == -1
     assert root.sign_of((X**2 - 2) * 10**60 + 1) == 1
-    assert pickle.loads(pickle.dumps(root)) == root
 
 
 def test_constants():

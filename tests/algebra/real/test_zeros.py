@@ -3,12 +3,12 @@
 from dataclasses import replace
 
 import pytest
-from flint import arb, ctx, fmpq_poly, fmpz, fmpz_poly
+from flint import fmpq_poly, fmpz, fmpz_poly
 
 from algpf.algebra.groebner.rur import Univariate, rational_univariate
 from algpf.algebra.polynomials.system import PolynomialSystem, ring
 from algpf.algebra.real import zeros
-from algpf.algebra.real.enclosures import WrongSolutionError, enclose, holds_one_solution
+from algpf.algebra.real.enclosures import WrongSolutionError, enclose
 from algpf.algebra.real.roots import real_roots
 from algpf.algebra.real.substitution import Parametrisation
 
@@ -40,15 +40,6 @@ def test_points_on_a_curve_are_not_regular(run):
     curve = system((X - Y) * X, (X - Y) * (Y + 1))
     assert diagonal(T**4 - 2).solves(curve, run)
     assert not diagonal(T**4 - 2).is_regular(curve, run)
-
-
-def test_krawczyks_test():
-    with ctx.workprec(100):
-        root = arb(2).sqrt().mid()
-        assert holds_one_solution(CIRCLE_AND_LINE, [arb(root, 1e-9)] * 2)
-        assert not holds_one_solution(CIRCLE_AND_LINE, [arb(root + 1e-8, 1e-9)] * 2)
-        assert not holds_one_solution(CIRCLE_AND_LINE, [arb(0.125, 2)] * 2)
-        assert not holds_one_solution(system(X**2, Y), [arb(0, 1e-9)] * 2)
 
 
 def test_a_wrong_point_is_refused(run):

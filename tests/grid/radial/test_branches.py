@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import algpf
-from algpf.grid.radial.branches import nose_points, terminal_branches
+from algpf.grid.radial.branches import terminal_branches
 from tests.grid.radial.trees import stressed_tree
 
 
@@ -28,9 +28,3 @@ def test_branches_pass_through_every_solution(seed, run):
 def test_min_voltage_leaves_the_operating_branch(run):
     (branch,) = terminal_branches(algpf.load("case33bw"), 0.5, 1.1, run, min_voltage=0.7)
     assert 0.7 <= branch.vm.min() < 0.71
-
-
-def test_nose_points(run):
-    light, heavy = nose_points(algpf.load("two_bus"), [1.5, 2.5], run)
-    assert light[:, 1] == pytest.approx([0.75, 0.25])
-    assert heavy.shape == (0, 2)
