@@ -50,8 +50,12 @@ void parallel_for(const Control& control, std::size_t count, Body&& body) {
         }
     };
     std::vector<std::thread> others;
-    for (int thread = 1; thread < control.threads && std::size_t(thread) < count; ++thread)
-        others.emplace_back(work, thread);
+    try {
+        for (int thread = 1; thread < control.threads && std::size_t(thread) < count; ++thread)
+            others.emplace_back(work, thread);
+    } catch (const std::exception&) {
+        // The system refused a thread. Those that did start take its share.
+    }
     work(0);
     for (auto& other : others) other.join();
     if (failure) std::rethrow_exception(failure);

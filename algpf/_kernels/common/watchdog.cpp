@@ -7,6 +7,7 @@
 #include <atomic>
 #include <chrono>
 #include <cstdio>
+#include <system_error>
 #include <thread>
 
 namespace algpf {
@@ -73,7 +74,11 @@ void watch_interrupt() {
         action.sa_handler = on_interrupt;
         sigaction(SIGINT, &action, nullptr);
     }
-    std::thread(watch).detach();
+    try {
+        std::thread(watch).detach();
+    } catch (const std::system_error&) {
+        // Python still checks the limits and Ctrl-C, though only between calls to FLINT.
+    }
 }
 
 void watch_limits(double seconds, double bytes) {
