@@ -2,6 +2,10 @@
 
 A folder holds a manifest that names the problem, and a log for each stage of the job. A log has a
 line for each piece, with a checksum, so damage to one line costs that piece and no other.
+
+A log is named by a digest of the seed and of the stage's key, which changes whenever the pieces
+would (see `Run.map`). That name alone decides what is reused, so any release may use any folder.
+The manifest only guards against naming the wrong folder, which just its own release can judge.
 """
 
 import fcntl
@@ -16,11 +20,12 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from algpf.runtime.encoding import decode, encode
-from algpf.runtime.errors import InputError
+from algpf.runtime.errors import InputError, tell
 from algpf.runtime.files import FilePath, write_atomic
+from algpf.runtime.text import printable
 from algpf.runtime.version import VERSION
 
-FORMAT = 1
+FORMAT = 2  # Format 1 has the same logs, and was read only by the release that wrote it.
 MANIFEST = "algpf-checkpoint.json"
 _SYNC_SECONDS = 5.0  # what a power cut may cost; a killed process loses nothing that was stored
 _WAY_OUT = "Name another folder, or delete this one to start again."
@@ -58,7 +63,7 @@ class Checkpoint:
         except (ValueError, TypeError, IndexError, RecursionError):
             raise InputError(f"{self._log}: piece {index} cannot be read. {_WAY_OUT}") from None
 
-    def store(self, index: int, value: Any) -> None:
+    def store(self, index: int, value: object) -> None:
         """Keep the value of a piece."""
         if self._stream is None:
             return
@@ -125,12 +130,7 @@ class CheckpointFolder:
         return f" Finished work is kept in {self._directory}, and the same command resumes."
 
     def _claim(self, directory: Path, problem: str) -> None:
-        ours = {
-            "format": FORMAT,
-            "algpf": VERSION,
-            "seed": self._seed,
-            "problem": problem,
-        }
+        ours = {"format": FORMAT, "algpf": VERSION, "seed": self._seed, "problem": problem}
         if directory.exists() and not directory.is_dir():
             raise InputError(f"{directory}: this is a file, and --checkpoint needs a folder.")
         manifest = directory / MANIFEST
@@ -139,21 +139,36 @@ class CheckpointFolder:
             text = manifest.read_bytes() if manifest.exists() else None
         if text is None:
             write_atomic(manifest, json.dumps(ours) + "\n")
-        elif cause := _mismatch(text, ours):
-            raise InputError(f"{directory}: this checkpoint {cause}. {_WAY_OUT}")
+        else:
+            _compare(text, ours, directory)
 
 
-def _mismatch(text: bytes, ours: dict[str, Any]) -> str | None:
+def _compare(manifest: bytes, ours: dict[str, object], directory: Path) -> None:
+    """Refuse a folder that is known to be for another job, and announce one of another release."""
+
+    def refusal(cause: str) -> InputError:
+        return InputError(f"{directory}: this checkpoint {cause}. {_WAY_OUT}")
+
     try:
-        theirs = json.loads(text)
-        written = {name: theirs[name] for name in ours}
+        theirs = json.loads(manifest)
+        written, version, seed, problem = (theirs[name] for name in ours)
+        is_newer = written > FORMAT
     except (ValueError, TypeError, KeyError, RecursionError):
-        return f"has a damaged {MANIFEST}"
-    if (written["format"], written["algpf"]) != (FORMAT, ours["algpf"]):
-        return f"was written by algpf {written['algpf']}, and this is {ours['algpf']}"
-    if written["seed"] != ours["seed"]:
-        return f"was made with --seed {written['seed']}, not {ours['seed']}"
-    return None if written == ours else "belongs to another problem"
+        raise refusal(f"has a damaged {MANIFEST}") from None
+    if is_newer:
+        raise refusal(f"has format {written}, and this algpf reads up to {FORMAT}")
+    if seed != ours["seed"]:
+        raise refusal(f"was made with --seed {seed}, not {ours['seed']}")
+    if (written, version) != (FORMAT, VERSION):
+        fate = (
+            "The pieces that still apply are used, and the rest are computed again."
+            if problem == ours["problem"]
+            else "Its problem or its method differs, so work is computed again beside it."
+        )
+        writer = printable(str(version), 40)
+        tell(f"{directory}: another version of algpf ({writer}) began this checkpoint. {fate}")
+    elif problem != ours["problem"]:
+        raise refusal("belongs to another problem")
 
 
 def _checksum(body: bytes) -> bytes:

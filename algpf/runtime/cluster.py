@@ -5,6 +5,7 @@ and Dask never mistakes an item for a task or a key of its own.
 """
 
 import asyncio
+import logging
 import operator
 import pickle
 import threading
@@ -17,15 +18,14 @@ from concurrent.futures import CancelledError, Future, wait
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
-from importlib import import_module
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from algpf._kernels._core import Cancelled
 from algpf.runtime.errors import AlgpfError, InputError, LimitError
+from algpf.runtime.executors import Worker
 from algpf.runtime.version import VERSION
 
-if TYPE_CHECKING:
-    from algpf.runtime.run import Run
+W = TypeVar("W", bound=Worker)
 
 _CONNECT_SECONDS = 10.0
 _POLL_SECONDS = 0.2
@@ -34,12 +34,18 @@ _CENSUS_SECONDS = 2.0
 _TASK_SECONDS = 0.5
 _TASK_BYTES = 2**22
 _MOST_PIECES = 256
+_MOST_GROWTH = 4  # from one task to the next, since a few quick pieces say little of the rest
+
+LOST = (
+    "--scheduler: the scheduler was lost, or cancelled the job. "
+    "With --checkpoint, the same command resumes."
+)
 
 
 class Outcome(NamedTuple):
     """The values of a task's pieces, up to the first that raised `error`."""
 
-    values: list[Any]
+    values: list[object]
     error: Exception | None
     seconds: float
 
@@ -47,28 +53,25 @@ class Outcome(NamedTuple):
 class Job:
     """The function of a stage, as a worker calls it."""
 
-    def __init__(self, function: Callable[[Any, "Run"], Any], run: "Run") -> None:
+    def __init__(self, function: Callable[[Any, W], object], new_worker: Callable[[], W]) -> None:
         self._version = VERSION
-        self._pickled = pickle.dumps(function)
-        self._settings: dict[str, Any] = {"seed": run.seed, "force": run.force}
+        self._pickled = pickle.dumps((function, new_worker))  # opened once the versions agree
 
     @cached_property
-    def _function(self) -> Any:
+    def _opened(self) -> Any:
         return _unpickle(self._pickled)
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_function"}
+    def __getstate__(self) -> dict[str, object]:
+        return {name: value for name, value in vars(self).items() if name != "_opened"}
 
     def __call__(self, items: bytes) -> bytes:
-        from algpf.runtime.run import Run
-
         if self._version != VERSION:
             raise InputError(
                 f"--scheduler: a worker has algpf {VERSION}, and this is "
                 f"{self._version}. Install the same version everywhere."
             )
-        worker = Run(**self._settings).worker()
-        function, values, error = self._function, [], None
+        function, new_worker = self._opened
+        worker, values, error = new_worker(), [], None
         started = time.monotonic()
         with _stopped_when_abandoned(worker):
             try:
@@ -88,7 +91,7 @@ class Job:
 class _Task:
     """Pieces that go to one worker together."""
 
-    items: list[Any] = field(default_factory=list)
+    items: list[object] = field(default_factory=list)
     arrival: Future[bytes] | None = None
     outcome: Outcome | None = None
     size: int = 0  # of its items, in bytes
@@ -97,9 +100,12 @@ class _Task:
 class ClusterExecutor:
     """The workers of a scheduler. Dask runs the pieces of a lost worker again elsewhere."""
 
-    def __init__(self, function: Callable[[Any, "Run"], Any], run: "Run") -> None:
-        self._owns_client = isinstance(run.scheduler, str)
-        self._client = _connect(run)
+    def __init__(
+        self, job: Job, scheduler: object, seconds: float | None, waiting: Callable[[], None]
+    ) -> None:
+        """Connect within `seconds`, and call `waiting` for as long as there is no worker."""
+        self._owns_client = isinstance(scheduler, str)
+        self._client = _connect(scheduler, seconds)
         self._name = f"algpf-{uuid.uuid4().hex}"
         self._submitted = 0
         self._open: dict[Future[bytes], Any] = {}
@@ -110,12 +116,11 @@ class ClusterExecutor:
         self._counted = 0.0
         try:
             with _explained():
-                waiting = run.stage("Waiting for a worker")
                 while not self._count_threads():
-                    waiting.advance(0)
+                    waiting()
                     time.sleep(_POLL_SECONDS)
                 # A task, unlike scattered data, outlives the workers that held its value.
-                self._job = self._submit(pickle.loads, pickle.dumps(Job(function, run)))
+                self._job = self._submit(pickle.loads, pickle.dumps(job))
         except BaseException:
             self.close()
             raise
@@ -129,7 +134,7 @@ class ClusterExecutor:
         self._width = max(self._width, 2 * self._threads * self._pieces_a_task)
         return self._width
 
-    def submit(self, item: Any) -> "_Piece":
+    def submit(self, item: object) -> "_Piece":
         task = self._filling
         task.items.append(item)
         piece = _Piece(self, task, len(task.items) - 1)
@@ -148,9 +153,8 @@ class ClusterExecutor:
                 data = task.arrival.result(timeout)
             outcome: Outcome = _unpickle(data)
             task.outcome = outcome
-            share = min(
-                _TASK_SECONDS / max(outcome.seconds, 1e-6), _TASK_BYTES / (task.size + len(data)), 4
-            )
+            by_time = _TASK_SECONDS / max(outcome.seconds, 1e-6)
+            share = min(by_time, _TASK_BYTES / (task.size + len(data)), _MOST_GROWTH)
             self._pieces_a_task = max(1, min(int(share * len(task.items)), _MOST_PIECES))
         return task.outcome
 
@@ -162,7 +166,13 @@ class ClusterExecutor:
         self._open.clear()
         self._job = None
         if self._owns_client:
-            self._client.close()
+            # Dask logs a traceback when closing cuts short its search for a lost scheduler.
+            logger, quiet = logging.getLogger("distributed.client"), logging.Filter(self._name)
+            logger.addFilter(quiet)
+            try:
+                self._client.close()
+            finally:
+                logger.removeFilter(quiet)
 
     def _may_idle(self) -> bool:
         return sum(not arrival.done() for arrival in self._open) <= self._threads
@@ -209,19 +219,18 @@ class _Piece(NamedTuple):
         return values[self.position]
 
 
-def _connect(run: "Run") -> Any:
+def _connect(scheduler: object, seconds: float | None) -> Any:
     try:
-        distributed = import_module("distributed")
+        import distributed
     except ImportError:
         raise InputError("--scheduler needs Dask. Run: pip install 'algpf[cluster]'") from None
-    scheduler = run.scheduler
     if isinstance(scheduler, distributed.Client):
         if scheduler.asynchronous or scheduler.status != "running":
             raise InputError("scheduler: the Client must be open, and not asynchronous.")
         return scheduler
     if not isinstance(scheduler, str) or not scheduler.strip():
         raise InputError(f"--scheduler takes an address or a Dask Client, not {scheduler!r}.")
-    patience = max(0.1, min(_CONNECT_SECONDS, run.remaining() or _CONNECT_SECONDS))
+    patience = max(0.1, min(_CONNECT_SECONDS, seconds or _CONNECT_SECONDS))
     try:
         return distributed.Client(scheduler, timeout=patience, set_as_default=False)
     except OSError:
@@ -253,15 +262,12 @@ def _explained() -> Iterator[None]:
     except ImportError as error:
         raise InputError(f"--scheduler: a worker lacks a package: {error}. Install it.") from None
     except (OSError, CancelledError, FutureCancelledError, ClosedClientError):
-        raise LimitError(
-            "--scheduler: the scheduler was lost, or cancelled the job. "
-            "With --checkpoint, the same command resumes."
-        ) from None
+        raise LimitError(LOST) from None
 
 
 @contextmanager
-def _stopped_when_abandoned(run: "Run") -> Iterator[None]:
-    """Cancel `run` once nobody waits for this task: Dask cannot interrupt a running thread."""
+def _stopped_when_abandoned(worker: Worker) -> Iterator[None]:
+    """Cancel `worker` once nobody waits for this task: Dask cannot interrupt a running thread."""
     from distributed.worker import get_worker, thread_state
 
     tasks, key = get_worker().state.tasks, thread_state.key
@@ -270,7 +276,7 @@ def _stopped_when_abandoned(run: "Run") -> Iterator[None]:
     def watch() -> None:
         while not finished.wait(_POLL_SECONDS):
             if getattr(tasks.get(key), "state", None) == "cancelled":
-                run.cancel()
+                worker.cancel()
 
     threading.Thread(target=watch, daemon=True).start()
     try:

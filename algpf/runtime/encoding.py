@@ -12,11 +12,11 @@ from typing import Any
 
 from flint import fmpq, fmpz
 
-_SAFE_INTEGER = 2**53
+_SAFE_INTEGER = 2**53  # Many readers of JSON round a longer one.
 _ARRAY_KINDS = "biufc"
 
 
-def encode(value: Any) -> Any:
+def encode(value: Any) -> object:
     """Return `value` as JSON data."""
     kind = type(value)
     if value is None or kind in (bool, str):
@@ -45,7 +45,7 @@ def encode(value: Any) -> Any:
     raise TypeError(f"a value of type {kind.__name__} cannot be stored")
 
 
-def _encode_numpy(value: Any) -> Any:
+def _encode_numpy(value: Any) -> object:
     if not hasattr(value, "__len__") or isinstance(value, str):
         return encode(value.item())
     if value.dtype.kind == "O":
@@ -55,7 +55,7 @@ def _encode_numpy(value: Any) -> Any:
     return {"array": [value.dtype.str, list(value.shape), encode(value.tobytes())]}
 
 
-def decode(data: Any) -> Any:
+def decode(data: object) -> Any:
     """Undo `encode`. Data that it cannot have written raise ValueError or TypeError."""
     if isinstance(data, list):
         return [decode(item) for item in data]
@@ -74,7 +74,7 @@ def _fraction(parts: list[int]) -> Fraction:
     return Fraction(numerator, denominator)
 
 
-def _array(parts: list[Any]) -> Any:
+def _array(parts: list[Any]) -> object:
     import numpy as np
 
     dtype, shape, content = parts
@@ -83,14 +83,14 @@ def _array(parts: list[Any]) -> Any:
     return np.frombuffer(content, dtype).reshape(shape).copy()
 
 
-def _objects(parts: list[Any]) -> Any:
+def _objects(parts: list[Any]) -> object:
     import numpy as np
 
     shape, items = parts
     return np.fromiter(items, dtype=object, count=len(items)).reshape(shape)
 
 
-_DECODERS: dict[str, Callable[[Any], Any]] = {
+_DECODERS: dict[str, Callable[[Any], object]] = {
     "int": lambda digits: int(digits, 16),
     "float": float,
     "tuple": tuple,

@@ -15,3 +15,10 @@ class LimitError(AlgpfError):
     """The job is too large, or a limit on time or memory was reached."""
 
     exit_status = 3
+
+
+def tell(note: str) -> None:
+    """Say something about the run that is no part of its result. By default it goes to stderr."""
+    import logging
+
+    logging.getLogger("algpf").warning("Note: %s", note)

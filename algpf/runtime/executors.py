@@ -1,55 +1,63 @@
 """Where independent pieces of work run."""
 
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
-from typing import TYPE_CHECKING, Any, Protocol
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Generic, Protocol, TypeVar
 
-if TYPE_CHECKING:
-    from algpf.runtime.run import Run
+from algpf.runtime.errors import LimitError
+
+T = TypeVar("T")
+Value_co = TypeVar("Value_co", covariant=True)
+Item_contra = TypeVar("Item_contra", contravariant=True)
 
 
-class Pending(Protocol):
+class Pending(Protocol[Value_co]):
     """A piece of work under way."""
 
-    def result(self, timeout: float) -> Any:
+    def result(self, timeout: float) -> Value_co:
         """Return the piece's value, or raise TimeoutError."""
 
 
-class Executor(Protocol):
-    """Runs `function(item, worker)` for items, `width` of them at a time."""
+class Worker(Protocol):
+    """What pieces run under, which another thread can stop."""
+
+    def check(self) -> None: ...
+    def cancel(self) -> None: ...
+
+
+class Executor(Protocol[Item_contra, Value_co]):
+    """Applies a function to items, `width` of them at a time."""
 
     @property
     def width(self) -> int:
         """The number of pieces to keep busy. It may grow, and never shrinks."""
 
-    def submit(self, item: Any) -> Pending:
+    def submit(self, item: Item_contra) -> Pending[Value_co]:
         """Start on one item."""
 
     def close(self) -> None:
         """Drop the work that is left."""
 
 
-class LocalExecutor:
+class LocalExecutor(Generic[Item_contra, T]):
     """Threads of this process, which is enough because the kernels release the GIL."""
 
-    def __init__(self, function: Callable[[Any, "Run"], Any], run: "Run") -> None:
-        self.width = run.jobs
-        self._function = function
-        self._worker = run.worker()
-        self._pool = ThreadPoolExecutor(run.jobs)
+    def __init__(
+        self, function: Callable[[Item_contra], T], cancel: Callable[[], None], width: int
+    ) -> None:
+        self.width = width
+        self._function, self._cancel = function, cancel
+        self._pool = ThreadPoolExecutor(width)
 
-    def submit(self, item: Any) -> Pending:
-        return self._pool.submit(self._function, item, self._worker)
+    def submit(self, item: Item_contra) -> Future[T]:
+        try:
+            return self._pool.submit(self._function, item)
+        except RuntimeError:
+            raise LimitError(
+                "The system refused to start a thread. Raise its limit on processes or memory "
+                "(ulimit -u, ulimit -v)" + (", or lower --jobs." if self.width > 1 else ".")
+            ) from None
 
     def close(self) -> None:
-        self._worker.cancel()
+        self._cancel()
         self._pool.shutdown(cancel_futures=True)
-
-
-def open_executor(function: Callable[[Any, "Run"], Any], run: "Run") -> Executor:
-    """Return the executor that `run` asks for."""
-    if run.scheduler is not None:
-        from algpf.runtime.cluster import ClusterExecutor
-
-        return ClusterExecutor(function, run)
-    return LocalExecutor(function, run)

@@ -1,21 +1,20 @@
 """One job's seed, workers, budgets and progress."""
 
-import os
 import random
-import sys
 import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Sized
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
+from functools import partial
 from itertools import islice
-from typing import Any, TypedDict, TypeVar
+from typing import TypedDict, TypeVar
 
 from algpf._kernels._core import Cancelled, Control, resident_bytes
 from algpf.runtime.checkpoint import CheckpointFolder
-from algpf.runtime.errors import InputError, LimitError
-from algpf.runtime.executors import LocalExecutor, Pending, open_executor
+from algpf.runtime.errors import InputError, LimitError, tell
+from algpf.runtime.executors import Executor, LocalExecutor, Pending
 from algpf.runtime.files import FilePath
+from algpf.runtime.resources import affordable_threads, available_cores
 
 T = TypeVar("T")
 Item = TypeVar("Item")
@@ -23,7 +22,7 @@ Item = TypeVar("Item")
 Progress = Callable[[str, int, int | None], None]
 """Called with a stage's label, the steps done, and their total if it is known."""
 
-_POLL_SECONDS = 0.05
+_POLL_SECONDS = 0.05  # between looks at the limits: too short for a person to notice
 
 
 class RunOptions(TypedDict, total=False):
@@ -34,16 +33,9 @@ class RunOptions(TypedDict, total=False):
     timeout: float | None
     max_memory: float | None
     checkpoint: FilePath | None
-    scheduler: Any
+    scheduler: object
     force: bool
     progress: Progress | None
-
-
-def available_cores() -> int:
-    """Return the number of cores that this process may use."""
-    if sys.platform == "linux":
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
 
 
 class Run:
@@ -57,7 +49,7 @@ class Run:
         timeout: float | None = None,
         max_memory: float | None = None,
         checkpoint: FilePath | None = None,
-        scheduler: Any = None,
+        scheduler: object = None,
         force: bool = False,
         progress: Progress | None = None,
     ) -> None:
@@ -67,7 +59,9 @@ class Run:
         if seed < 0:
             raise InputError(f"--seed must not be negative, but is {seed}.")
         self.seed = seed
-        self.jobs = jobs or available_cores()
+        self.jobs = affordable_threads(jobs or available_cores())
+        if jobs and self.jobs < jobs:
+            tell(f"--jobs {jobs}: the memory limit (ulimit) leaves room for {self.jobs}.")
         self.timeout = timeout
         self.max_memory = max_memory
         self.checkpoint = checkpoint
@@ -76,6 +70,7 @@ class Run:
         self.progress = progress
         self._kept = CheckpointFolder(checkpoint, seed)
         self._started = time.monotonic()
+        self._had_cluster = False
         self._control: Control | None = None
 
     def random(self, purpose: str) -> random.Random:
@@ -108,9 +103,7 @@ class Run:
 
     def worker(self) -> "Run":
         """Return the one-thread run that a piece of `map` works under."""
-        worker = Run(seed=self.seed, jobs=1, force=self.force)
-        worker._control = Control(1)
-        return worker
+        return _worker(self.seed, self.force)
 
     def cancel(self) -> None:
         """Stop the pieces that run under this worker."""
@@ -125,13 +118,9 @@ class Run:
         if self._control is not None:
             return call(self._control)
         control = Control(self.jobs)
-        with ThreadPoolExecutor(1) as pool:
-            try:
-                return self._wait(  # type: ignore[no-any-return]
-                    pool.submit(call, control), lambda: self._report(label, control.done, total)
-                )
-            finally:
-                control.cancel()
+        with closing(LocalExecutor(call, control.cancel, 1)) as thread:
+            pending = thread.submit(control)
+            return self._wait(pending, lambda: self._report(label, control.done, total))
 
     def map(
         self,
@@ -146,9 +135,11 @@ class Run:
         """Yield `function(item, worker)` for each item, in order.
 
         `items` may be endless; close the generator to stop. For a cluster, `function` and the
-        items must pickle. With a `key`, which must identify the problem and the items, values are
-        checkpointed, and must be plain: numbers, text, arrays, and tuples, lists and dicts of them.
-        `local` keeps the work in this process, for values that do not pickle.
+        items must pickle. `local` keeps the work in this process, for values that do not pickle.
+
+        With a `key`, values are checkpointed, and must be plain: numbers, text, arrays, and tuples,
+        lists and dicts of them. Any release trusts what is stored under the same key. So the key
+        must identify the problem and the items, and must change when their values would.
         """
         if self._control is not None:
             for item in items:
@@ -157,10 +148,10 @@ class Run:
             return
         stage = self.stage(label, len(items) if isinstance(items, Sized) else total)
         numbered = enumerate(items)
-        queue: deque[tuple[int, Pending | None]] = deque()
+        queue: deque[tuple[int, Pending[T] | None]] = deque()
         with (
             closing(self._kept.open(key)) as finished,
-            closing((LocalExecutor if local else open_executor)(function, self)) as executor,
+            closing(self._executor(function, local)) as executor,
         ):
             while True:
                 for index, item in islice(numbered, 2 * executor.width - 1 - len(queue)):
@@ -178,7 +169,24 @@ class Run:
                 stage.advance()
                 yield value
 
-    def _wait(self, pending: Pending, report: Callable[[], None]) -> Any:
+    def _executor(self, function: Callable[[Item, "Run"], T], local: bool) -> Executor[Item, T]:
+        if local or self.scheduler is None:
+            worker = self.worker()
+            return LocalExecutor(lambda item: function(item, worker), worker.cancel, self.jobs)
+        from algpf.runtime.cluster import LOST, ClusterExecutor, Job
+
+        job = Job(function, partial(_worker, self.seed, self.force))
+        waiting = partial(self.stage("Waiting for a worker").advance, 0)
+        try:
+            executor = ClusterExecutor(job, self.scheduler, self.remaining(), waiting)
+        except InputError:
+            if self._had_cluster:
+                raise LimitError(LOST) from None
+            raise
+        self._had_cluster = True
+        return executor
+
+    def _wait(self, pending: Pending[T], report: Callable[[], None]) -> T:
         while True:
             try:
                 return pending.result(_POLL_SECONDS)
@@ -191,6 +199,12 @@ class Run:
     def _report(self, label: str | None, done: int, total: int | None) -> None:
         if self.progress is not None and label is not None:
             self.progress(label, done, total)
+
+
+def _worker(seed: int, force: bool) -> Run:
+    worker = Run(seed=seed, jobs=1, force=force)
+    worker._control = Control(1)
+    return worker
 
 
 class Stage:

@@ -1,3 +1,3 @@
-"""The release, which checkpoints and cluster workers must share."""
+"""The release, which a cluster's workers must share."""
 
 VERSION = "0.1.0"

@@ -8,7 +8,7 @@ from flint import fmpq, fmpq_mpoly
 from algpf.algebra.polynomials.formats import write_msolve, write_singular
 from algpf.algebra.polynomials.polynomial import Polynomial
 from algpf.algebra.polynomials.system import PolynomialSystem, ring
-from algpf.runtime.run import available_cores
+from algpf.runtime.resources import available_cores
 from benchmarks.harness import Job
 
 

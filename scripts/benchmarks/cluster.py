@@ -10,7 +10,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 import algpf
-from algpf.runtime.run import available_cores
+from algpf.runtime.resources import available_cores
 from benchmarks.harness import Row, python
 
 SECONDS = 60

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from algpf import load
-from algpf.runtime.run import available_cores
+from algpf.runtime.resources import available_cores
 from algpf.studies.count.topology import Topology
 from benchmarks.harness import Job, Row, algpf, measure, python
 

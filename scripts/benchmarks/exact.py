@@ -15,7 +15,7 @@ from algpf.algebra.polynomials.system import PolynomialSystem, ring
 from algpf.grid.cases import load
 from algpf.grid.formulations.exact import power_flow
 from algpf.grid.network import Network
-from algpf.runtime.run import available_cores
+from algpf.runtime.resources import available_cores
 from benchmarks.harness import Job, Row, algpf
 
 PRIME = 2**31 - 1

@@ -9,7 +9,7 @@ from pathlib import Path
 from algpf import load
 from algpf.algebra.polynomials.formats import write_phc
 from algpf.grid.formulations.exact import power_flow
-from algpf.runtime.run import available_cores
+from algpf.runtime.resources import available_cores
 from benchmarks.harness import Job, Row, algpf, locate
 
 

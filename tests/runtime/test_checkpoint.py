@@ -15,6 +15,7 @@ from algpf import InputError, LimitError
 from algpf.runtime.checkpoint import MANIFEST
 from algpf.runtime.encoding import decode, encode
 from algpf.runtime.run import Run
+from algpf.runtime.version import VERSION
 
 
 def squares(folder, count=6, key="squares", **options):
@@ -63,17 +64,36 @@ def test_each_stage_of_a_job_has_its_own_pieces(tmp_path):
     assert job(lambda item, _: item) == job(None) == [["a", "b"], ["c", "d"]]
 
 
-def test_another_problem_seed_or_version_is_refused_and_nothing_is_lost(tmp_path, monkeypatch):
+def test_another_problem_or_seed_is_refused_and_nothing_is_lost(tmp_path):
     squares(tmp_path)
     with pytest.raises(InputError, match="belongs to another problem"):
         squares(tmp_path, key="cubes")
     with pytest.raises(InputError, match="--seed 0, not 1"):
         squares(tmp_path, seed=1)
+    assert squares(tmp_path) == []
+
+
+def test_another_version_uses_the_pieces_whose_key_is_the_same(tmp_path, monkeypatch, caplog):
+    squares(tmp_path, 4)
     with monkeypatch.context() as patch:
         patch.setattr("algpf.runtime.checkpoint.VERSION", "99")
-        with pytest.raises(InputError, match="this is 99"):
-            squares(tmp_path)
+        assert squares(tmp_path) == [4, 5]
+        assert squares(tmp_path, key="squares, by a new method") == list(range(6))
+        assert squares(tmp_path, key="squares, by a new method") == []
+        with pytest.raises(InputError, match="--seed 0, not 1"):
+            squares(tmp_path, seed=1)
     assert squares(tmp_path) == []
+    same, changed, _ = caplog.messages
+    assert f"({VERSION})" in same and "still apply are used" in same
+    assert "computed again beside it" in changed
+
+
+def test_a_newer_format_is_refused(tmp_path):
+    squares(tmp_path)
+    manifest = json.loads((tmp_path / MANIFEST).read_text())
+    (tmp_path / MANIFEST).write_text(json.dumps(manifest | {"format": 99}))
+    with pytest.raises(InputError, match="has format 99"):
+        squares(tmp_path)
 
 
 @pytest.mark.parametrize("content", ["", "[]", '{"format": 1}', "[" * 10**5])

@@ -1,4 +1,5 @@
 import itertools
+import logging
 import os
 import socket
 import sys
@@ -76,9 +77,12 @@ def test_an_interrupted_job_stops_its_running_pieces(cluster, tmp_path):
     wait_until((tmp_path / "stopped").exists, 20)
 
 
-def test_without_workers_the_time_limit_holds_and_a_lost_scheduler_is_reported(tmp_path):
+def test_without_workers_the_time_limit_holds_and_a_lost_scheduler_is_reported(
+    tmp_path, caplog, monkeypatch
+):
     with Cluster(tmp_path) as cluster:
         labels = set()
+        monkeypatch.setattr(logging.getLogger("distributed"), "propagate", True)
         run = Run(scheduler=cluster.client, timeout=0.5, progress=lambda *a: labels.add(a[0]))
         with pytest.raises(LimitError, match="time limit"):
             list(run.map(pieces.slow_square, [1], label=""))
@@ -88,7 +92,14 @@ def test_without_workers_the_time_limit_holds_and_a_lost_scheduler_is_reported(t
         with pytest.raises(LimitError, match="scheduler was lost"):
             for square in run.map(pieces.slow_square, itertools.count(), label=""):
                 if square == 4:
+                    cluster.client.close()  # The log is then that of the run's own client.
+                    caplog.clear()
                     cluster.scheduler.kill()
+        assert not [record for record in caplog.records if record.exc_info]
+
+        run.timeout = 1e-3  # The next stage should not wait long to connect.
+        with pytest.raises(LimitError, match="scheduler was lost"):
+            list(run.map(pieces.slow_square, [1], label=""))
 
 
 def test_an_address_where_nothing_answers():
