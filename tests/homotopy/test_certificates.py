@@ -5,6 +5,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
+from benchmarks._systems import cyclic
 from hypothesis import given, strategies
 
 from algpf.algebra.polynomials.system import PolynomialSystem, ring
@@ -14,7 +15,7 @@ from algpf.homotopy.roots import follow
 from algpf.homotopy.starts import choose_start
 from algpf.homotopy.system import equations_of, scale
 from algpf.runtime.run import Run
-from tests.homotopy.systems import cyclic, system
+from tests.homotopy.systems import system
 
 ROOT2 = 2**0.5
 CIRCLE = system("x^2+y^2-4", "x-y")

@@ -4,6 +4,7 @@ import pickle
 
 import numpy as np
 import pytest
+from benchmarks._systems import cyclic, katsura
 from hypothesis import given, strategies
 
 import algpf
@@ -11,7 +12,7 @@ from algpf.homotopy import paths, starts
 from algpf.homotopy.certificates import Verdict
 from algpf.homotopy.roots import find_roots
 from algpf.runtime.run import Run
-from tests.homotopy.systems import cyclic, katsura, system
+from tests.homotopy.systems import system
 
 
 def solve(*equations, **options):

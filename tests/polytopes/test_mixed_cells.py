@@ -6,12 +6,14 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
+from benchmarks import _systems
 from flint import fmpq_mat, fmpz_mat
 from hypothesis import given, strategies
 from scipy.spatial import ConvexHull
 
 import algpf
 from algpf._kernels._core import Control, polytopes
+from algpf.algebra.polynomials.system import terms_of
 from algpf.polytopes import mixed_cells as module
 from algpf.polytopes.bezout import multihomogeneous_bezout
 from algpf.polytopes.mixed_cells import mixed_cells
@@ -21,8 +23,7 @@ seeds = strategies.integers(0, 10**6)
 
 
 def cyclic(n):
-    sums = [[[int((j - a) % n < k) for j in range(n)] for a in range(n)] for k in range(1, n)]
-    return [*sums, [[1] * n, [0] * n]]
+    return [list(terms_of(equation)) for equation in _systems.cyclic(n).equations]
 
 
 def random_supports(seed, n, low=-2, high=3, most=5):
