@@ -24,6 +24,7 @@ from algpf.dynamics.boundaries import Boundaries, Matrix, rational
 from algpf.dynamics.equilibria import ExactEquilibrium, NotIsolatedError, evaluate, real_equilibria
 from algpf.dynamics.findings import Cell, Crossing, Equilibrium, Kind, Region, Verdict
 from algpf.dynamics.floating import Array, FloatDynamics, State
+from algpf.graphs.connectivity import components, joined
 from algpf.runtime.numbers import to_fraction
 from algpf.runtime.precision import precision
 from algpf.runtime.run import Run
@@ -272,11 +273,8 @@ def _merged(
     regions: list[Region], cells: list[Cell], joins: list[tuple[int, int]], sizes: list[float]
 ) -> tuple[list[Region], list[Cell]]:
     """Unite regions across arcs on which nothing happens, and put the largest first."""
-    import networkx as nx
-
-    graph: nx.Graph[int] = nx.Graph(joins)
-    graph.add_nodes_from(range(len(regions)))
-    groups = sorted(nx.connected_components(graph), key=lambda g: -sum(sizes[k] for k in g))
+    graph = joined(range(len(regions)), joins)
+    groups = sorted(components(graph, graph), key=lambda group: -sum(sizes[k] for k in group))
     united, renumbered = [], []
     for number, group in enumerate(groups):
         own = [replace(cell, region=number) for cell in cells if cell.region in group]

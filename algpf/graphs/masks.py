@@ -24,6 +24,11 @@ def from_edges(size: int, edges: Iterable[tuple[int, int]]) -> Graph:
     return tuple(graph)
 
 
+def adjacency(graph: Graph) -> dict[int, list[int]]:
+    """Return the graph as a mapping from each node to its neighbours."""
+    return {node: list(members(near)) for node, near in enumerate(graph)}
+
+
 def edges_of(graph: Graph) -> list[tuple[int, int]]:
     """Return each edge once, with its smaller end first."""
     return [(a, b) for a, near in enumerate(graph) for b in members(near) if a < b]
@@ -48,7 +53,7 @@ def is_connected(graph: Graph) -> bool:
 def rooted_blocks(graph: Graph) -> list[list[int]]:
     """Return the blocks that node 0 reaches, each after all that hang behind it.
 
-    A block's first node is the one nearest to node 0.
+    A block's first node is the one nearest to node 0. This is Hopcroft and Tarjan's search.
     """
     depth, low = {0: 0}, {0: 0}
     path = [(0, members(graph[0]), 0)]

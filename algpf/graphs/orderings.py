@@ -1,87 +1,117 @@
-"""Orders in which to eliminate the nodes of a graph, so that a dynamic programme stays small."""
+"""Orders in which to eliminate the nodes of a graph, and the tree decompositions that they give.
+
+Eliminating a node makes its neighbours a clique, and the edges that this adds are its fill. The
+graph with all the fill is chordal, and its maximal cliques are the bags of a tree decomposition.
+The best order is NP-hard to find, so the node of least fill goes next. See Bodlaender and Koster,
+"Treewidth computations I. Upper bounds" (2010).
+"""
 
 import heapq
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
-from random import Random
+from typing import Generic
 
-from algpf.graphs.masks import Graph, members
-from algpf.runtime.run import Run
+from algpf.graphs.connectivity import Adjacency, Node
 
-MAX_NODES = 2000
 
-_MAX_TRIES = 1000
-_SEARCH_SECONDS_PER_NODE = 1e-4
-_SEARCH_SHARE = 0.1
-_BEST_GAIN = 100
+def least_fill(
+    graph: Adjacency[Node],
+    kept: Collection[Node] = (),
+    cost: Callable[[int, int], tuple[float, ...]] = lambda fill, degree: (fill, degree),
+    along_front: bool = False,
+) -> Iterator[tuple[Node, set[Node]]]:
+    """Yield each node that is not `kept`, with its neighbours by then, the least `cost` first.
+
+    The kept nodes count as a clique. A tie goes to the node that is earlier in the graph. With
+    `along_front`, a fall in cost counts only beside the node that went, which keeps the work local.
+    """
+    nodes, kept = list(graph), set(kept)
+    place = {node: position for position, node in enumerate(nodes)}
+    left = {node: set(graph[node]) | (kept - {node} if node in kept else set()) for node in nodes}
+    fill = {
+        node: sum(len(near) - 1 - len(near & left[other]) for other in near) // 2
+        for node, near in left.items()
+    }
+    costs = {node: cost(fill[node], len(left[node])) for node in nodes if node not in kept}
+    queue = sorted((value, place[node]) for node, value in costs.items())
+    while costs:
+        value, position = heapq.heappop(queue)
+        if costs.get(node := nodes[position]) != value:
+            continue
+        del costs[node]
+        near = left.pop(node)
+        yield node, near
+        # Each change to the fill is counted as it happens, which is cheaper than a recount.
+        changed = set(near)
+        for a in near:
+            left[a].remove(node)
+            fill[a] -= len(left[a]) - len(left[a] & near)
+        for a in near:
+            for b in near - left[a] - {a}:
+                common = left[a] & left[b]
+                changed |= common
+                for other in common:
+                    fill[other] -= 1
+                for end, far in ((a, b), (b, a)):
+                    fill[end] += len(left[end]) - len(common)
+                    left[end].add(far)
+        for other in sorted((near if along_front else changed) - kept, key=place.__getitem__):
+            costs[other] = cost(fill[other], len(left[other]))
+            heapq.heappush(queue, (costs[other], place[other]))
 
 
 @dataclass(frozen=True)
-class Elimination:
-    """Each node in turn, with the mask of its neighbours by then, and the estimated work."""
+class Bag(Generic[Node]):
+    """A clique of the chordal completion: its `own` nodes occur in no later bag.
 
-    steps: tuple[tuple[int, int], ...]
-    work: float
-
-    def bag(self, step: int) -> list[int]:
-        """Return the nodes that stay at this step, and then the one that goes."""
-        node, near = self.steps[step]
-        return [*members(near), node]
-
-    def children(self) -> list[list[int]]:
-        """Return for each step the earlier steps whose results it takes up."""
-        step_of = {node: step for step, (node, _) in enumerate(self.steps)}
-        children: list[list[int]] = [[] for _ in self.steps]
-        for step, (_, near) in enumerate(self.steps[:-1]):
-            children[min(step_of[node] for node in members(near))].append(step)
-        return children
-
-
-def plan_elimination(
-    graph: Graph, work_of: Callable[[int], float], pace: float, patience: float, run: Run
-) -> Elimination:
-    """Return a cheap order for a connected graph. A bag, given as a mask, costs `work_of(bag)`.
-
-    A unit of work takes `pace` seconds. The search takes a small share of the time that it could
-    save, and is skipped if no order is likely to take under `patience` seconds.
+    `parent` is the position of a later bag that holds all the `shared` ones.
     """
-    random = Random(0)  # The count does not depend on the order, and its cost should not vary.
-    best = _least_fill(graph, work_of, random, 0)
-    for tries in range(1, _MAX_TRIES):
-        spent, seconds = tries * len(graph) * _SEARCH_SECONDS_PER_NODE, best.work * pace
-        if spent > _SEARCH_SHARE * min(seconds, patience) or seconds >= _BEST_GAIN * patience:
-            break
-        run.check()
-        trial = _least_fill(graph, work_of, random, 1 + tries % 4)
-        best = min(best, trial, key=lambda plan: plan.work)
-    return best
+
+    own: tuple[Node, ...]
+    shared: tuple[Node, ...]
+    parent: int | None
 
 
-def _least_fill(
-    graph: Graph, work_of: Callable[[int], float], random: Random, noise: float
-) -> Elimination:
-    left = dict(enumerate(graph))
+@dataclass(frozen=True)
+class TreeDecomposition(Generic[Node]):
+    """Bags from the leaves to the root. The root is last, and owns just the nodes that are kept."""
 
-    def score(node: int) -> float:
-        near = left[node]
-        missing = sum((near & ~left[other]).bit_count() - 1 for other in members(near))
-        return missing / 2 + near.bit_count() / 2 + noise * random.random()
+    bags: tuple[Bag[Node], ...]
 
-    scores = {node: score(node) for node in left}
-    queue = sorted((value, node) for node, value in scores.items())
-    steps, work = [], 0.0
-    while left:
-        value, node = heapq.heappop(queue)
-        if node not in left or scores[node] != value:
-            continue
-        near = left.pop(node)
-        steps.append((node, near))
-        work += work_of(near | 1 << node)
-        if work == float("inf"):
-            break
-        for other in members(near):
-            left[other] = (left[other] | near) & ~(1 << other | 1 << node)
-        for other in members(near):
-            scores[other] = score(other)
-            heapq.heappush(queue, (scores[other], other))
-    return Elimination(tuple(steps), work)
+    @property
+    def order(self) -> tuple[Node, ...]:
+        """Every node, the first to be eliminated first."""
+        return tuple(node for bag in self.bags for node in bag.own)
+
+    @property
+    def width(self) -> int:
+        """One less than the size of the largest bag: an upper bound on the treewidth."""
+        return max(0, *(len(bag.own) + len(bag.shared) - 1 for bag in self.bags))
+
+
+def decompose(graph: Adjacency[Node], kept: Collection[Node] = ()) -> TreeDecomposition[Node]:
+    """Return the maximal cliques that `least_fill` leaves, as a tree."""
+    # The tree grows from the root, so a node's parent is the newest bag that owns a neighbour.
+    grown: list[tuple[set[Node], set[Node], int]] = [(set(kept), set(), 0)]
+    home = dict.fromkeys(kept, 0)
+    for node, near in reversed(list(least_fill(graph, kept))):
+        parent = max(map(home.__getitem__, near), default=0)
+        own, shared, _ = grown[parent]
+        if parent and len(near) == len(own) + len(shared):
+            own.add(node)
+            home[node] = parent
+        else:
+            home[node] = len(grown)
+            grown.append(({node}, near, parent))
+    place = {node: position for position, node in enumerate(graph)}.__getitem__
+    root = len(grown) - 1
+    return TreeDecomposition(
+        tuple(
+            Bag(
+                tuple(sorted(own, key=place)),
+                tuple(sorted(shared, key=place)),
+                None if position == root else root - parent,
+            )
+            for position, (own, shared, parent) in enumerate(reversed(grown))
+        )
+    )

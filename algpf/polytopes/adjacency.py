@@ -4,6 +4,7 @@ The polytope is the hull of the points `(e_i, e_j)` with `i = j` or `i` next to 
 arcs of the bipartite double of the graph, and the volume multiplies over the graph's blocks.
 """
 
+from collections.abc import Sequence
 from functools import cache
 from math import inf
 
@@ -11,7 +12,7 @@ import numpy as np
 
 from algpf._kernels._core import polytopes as kernel
 from algpf.graphs.masks import Graph, edges_of, induced, is_complete, members, rooted_blocks
-from algpf.graphs.orderings import MAX_NODES, Elimination, plan_elimination
+from algpf.graphs.plans import MAX_NODES, Elimination, plan_elimination
 from algpf.polytopes import root_cones
 from algpf.polytopes.methods import Method, central_binomial, cheapest, impossible, known, product
 from algpf.runtime.run import Run
@@ -40,10 +41,10 @@ def by_elimination(graph: Graph, run: Run, patience: float = inf) -> Method:
     degree, bound = 2 * len(edges_of(graph)) - n + 1, central_binomial(n)
 
     @cache
-    def orders(bag: int) -> float:
-        if bag.bit_count() > kernel.MAX_BAG:
+    def orders(bag: tuple[int, ...]) -> float:
+        if len(bag) > kernel.MAX_BAG:
             return inf
-        return kernel.count_orders(_tails(double, list(members(bag))))
+        return kernel.count_orders(_tails(double, bag))
 
     pace = root_cones.estimate_seconds(1, degree, bound)
     plan = plan_elimination(double, orders, pace, patience, run)
@@ -65,13 +66,13 @@ def by_elimination(graph: Graph, run: Run, patience: float = inf) -> Method:
 def _bags(double: Graph, plan: Elimination) -> list[kernel.Bag]:
     bags = []
     for step, children in enumerate(plan.children()):
-        nodes = plan.bag(step)
+        nodes = plan.bags[step]
         levels = [int(node < len(double) // 2) for node in nodes]
         bags.append(kernel.Bag(nodes, levels, _tails(double, nodes), children, step))
     return bags
 
 
-def _tails(double: Graph, nodes: list[int]) -> list[int]:
+def _tails(double: Graph, nodes: Sequence[int]) -> list[int]:
     """Return who has an arc into each node. Arcs run from the first half of the double."""
     pairs = zip(nodes, induced(double, nodes), strict=True)
     return [near if node >= len(double) // 2 else 0 for node, near in pairs]

@@ -21,8 +21,7 @@ from itertools import count, islice
 from math import comb, prod
 
 from algpf._kernels._core import polytopes as kernel
-from algpf.graphs.masks import members
-from algpf.graphs.orderings import Elimination
+from algpf.graphs.plans import Elimination
 from algpf.runtime.errors import LimitError
 from algpf.runtime.run import Run
 
@@ -34,12 +33,12 @@ _BYTES_PER_TERM = 24
 def distinct_slopes(plan: Elimination, size: int) -> list[int]:
     """Return small slopes that differ within each bag. Nodes equal modulo `size` share a slope."""
     clashes: list[set[int]] = [set() for _ in range(size)]
-    for node, near in plan.steps:
-        for other in members(near):
+    for *near, node in plan.bags:
+        for other in near:
             clashes[node % size].add(other % size)
             clashes[other % size].add(node % size)
     slopes = [-1] * size
-    for node, _ in reversed(plan.steps):
+    for *_, node in reversed(plan.bags):
         if slopes[node % size] < 0:
             taken = {slopes[other] for other in clashes[node % size]}
             slopes[node % size] = next(slope for slope in count() if slope not in taken)

@@ -6,12 +6,20 @@ So the volume is a sum of root cone transforms, and elimination carries levels a
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from functools import cache, partial
+from functools import cache
 from math import factorial, inf, prod
 
 from algpf._kernels._core import polytopes as kernel
-from algpf.graphs.masks import Graph, edges_of, induced, is_complete, members, rooted_blocks
-from algpf.graphs.orderings import MAX_NODES, Elimination, plan_elimination
+from algpf.graphs import connectivity
+from algpf.graphs.masks import (
+    Graph,
+    adjacency,
+    edges_of,
+    induced,
+    is_complete,
+    rooted_blocks,
+)
+from algpf.graphs.plans import MAX_NODES, Elimination, plan_elimination
 from algpf.polytopes import root_cones
 from algpf.polytopes.methods import Method, central_binomial, impossible, known, product
 from algpf.runtime.run import Run
@@ -39,12 +47,12 @@ def by_elimination(graph: Graph, run: Run, patience: float = inf) -> Method:
     n, edges = len(graph), edges_of(graph)
     if n > MAX_NODES:
         return impossible(f"A block has {n} nodes, and the limit is {MAX_NODES}.")
-    distances = cache(partial(_distances, graph))
+    neighbours = adjacency(graph)
+    distances = cache(lambda source: connectivity.distances(neighbours, [source]))
     degree, bound = 2 * len(edges) - n + 1, central_binomial(n)
 
     @cache
-    def terms(bag: int) -> float:
-        nodes = list(members(bag))
+    def terms(nodes: tuple[int, ...]) -> float:
         if len(nodes) > kernel.MAX_BAG:
             return inf
         nearest = (min(distances(a)[b] for b in nodes[:k]) for k, a in enumerate(nodes) if k)
@@ -72,9 +80,9 @@ def by_elimination(graph: Graph, run: Run, patience: float = inf) -> Method:
 def _bags(graph: Graph, plan: Elimination, distances: Distances, run: Run) -> Iterator[kernel.Bag]:
     tables: dict[tuple[int, ...], int] = {}
     for step, children in enumerate(plan.children()):
-        nodes = plan.bag(step)
-        neighbours = [list(members(near)) for near in induced(graph, nodes)]
-        places = {child: [nodes.index(node) for node in plan.bag(child)[:-1]] for child in children}
+        nodes = plan.bags[step]
+        neighbours = adjacency(induced(graph, nodes)).values()
+        places = {child: list(map(nodes.index, plan.bags[child][:-1])) for child in children}
         for levels in _levellings(nodes, distances):
             run.check()
             tails = [
@@ -99,13 +107,3 @@ def _levellings(nodes: Sequence[int], distances: Distances) -> Iterator[tuple[in
         low = max(level - distance for level, distance in zip(levels, apart, strict=True))
         high = min(level + distance for level, distance in zip(levels, apart, strict=True))
         yield from ((*levels, last) for last in range(low, high + 1))
-
-
-def _distances(graph: Graph, source: int) -> dict[int, int]:
-    distance, queue = {source: 0}, [source]
-    for node in queue:
-        for near in members(graph[node]):
-            if near not in distance:
-                distance[near] = distance[node] + 1
-                queue.append(near)
-    return distance

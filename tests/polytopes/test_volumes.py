@@ -6,10 +6,10 @@ import pytest
 from hypothesis import given, strategies
 from scipy.spatial import ConvexHull
 
+from algpf.graphs.cliques import edge_glued_cliques
 from algpf.graphs.families import parse_graph
 from algpf.graphs.masks import edges_of, from_edges, induced, rooted_blocks
 from algpf.polytopes import adjacency, root_cones, symmetric_edge
-from algpf.polytopes.cliques import edge_glued_cliques
 from algpf.runtime.run import Run
 from tests.polytopes.graphs import connected_graphs
 

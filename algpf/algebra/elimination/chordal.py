@@ -12,13 +12,12 @@ from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from algpf.algebra.elimination.treewidth import Bag, decompose, variable_graph, variables_of
+from algpf.algebra.polynomials.ordered_ring import Element, divides
 from algpf.algebra.polynomials.orders import MonomialOrder
-from algpf.algebra.polynomials.system import terms_of
+from algpf.algebra.polynomials.system import terms_of, variables_of
+from algpf.graphs.connectivity import joined
+from algpf.graphs.orderings import Bag, decompose
 from algpf.runtime.run import Run
-
-Element = Any
-"""A FLINT polynomial over Q or a prime field."""
 
 ReducedBasis = Callable[[list[Element], MonomialOrder, Run], Sequence[Element]]
 """Finds a reduced basis in the context of its input, whose first generator is the largest."""
@@ -32,14 +31,17 @@ class ChordalElimination:
     """
 
     basis: tuple[Element, ...]
-    order: tuple[str, ...]
-    width: int
     cliques: int
     certified: int
 
     @property
     def fell_back(self) -> bool:
         return self.certified < self.cliques
+
+
+def variable_graph(polynomials: Sequence[Element]) -> dict[str, set[str]]:
+    """Join two variables whenever one polynomial has both."""
+    return joined(polynomials[0].context().names(), map(variables_of, polynomials))
 
 
 def suits_cliques(polynomials: Sequence[Element]) -> bool:
@@ -56,9 +58,8 @@ def eliminate_chordally(
     eliminated: Collection[str],
     reduced_basis: ReducedBasis,
     run: Run,
-    kept_order: MonomialOrder | None = None,
 ) -> ChordalElimination:
-    """Eliminate the named variables. `kept_order` orders the others, by default as grevlex."""
+    """Eliminate the named variables, leaving a grevlex basis in the others."""
     graph = variable_graph(polynomials)
     kept = tuple(name for name in graph if name not in eliminated)
     tree = decompose(graph, kept)
@@ -82,10 +83,9 @@ def eliminate_chordally(
         certified += 1
         stage.advance()
     rest = tuple(name for bag in tree.bags[certified:-1] for name in bag.own)
-    order = kept_order or MonomialOrder.of("grevlex", len(kept))
-    basis = [p for p in steps.basis(ideal, rest, kept, order) if variables_of(p).isdisjoint(rest)]
+    basis = [p for p in steps.basis(ideal, rest, kept) if variables_of(p).isdisjoint(rest)]
     certified = cliques if certified >= cliques - 1 else certified
-    return ChordalElimination(tuple(basis), tree.order, tree.width, cliques, certified)
+    return ChordalElimination(tuple(basis), cliques, certified)
 
 
 @dataclass(frozen=True)
@@ -95,11 +95,7 @@ class _Steps:
     run: Run
 
     def basis(
-        self,
-        ideal: Sequence[Element],
-        first: tuple[str, ...],
-        last: tuple[str, ...],
-        last_order: MonomialOrder | None = None,
+        self, ideal: Sequence[Element], first: tuple[str, ...], last: tuple[str, ...]
     ) -> list[Element]:
         """Return the reduced basis that eliminates `first`, working in these variables only."""
         if not ideal:
@@ -108,14 +104,12 @@ class _Steps:
         if any(polynomial.is_constant() for polynomial in ideal):
             return [whole.constant(1)]
         local = whole.from_context(whole, names=first + last)
-        tail = last_order or MonomialOrder.of("grevlex", len(last))
-        blocks = MonomialOrder.of("grevlex", len(first)).blocks + tail.blocks
-        order = MonomialOrder(tuple(block for block in blocks if block[1]))
+        order = MonomialOrder.eliminating(len(first), len(last))
         found = self.reduced_basis([p.project_to_context(local) for p in ideal], order, self.run)
         return [polynomial.project_to_context(whole) for polynomial in found]
 
     def project(
-        self, ideal: Sequence[Element], bag: Bag
+        self, ideal: Sequence[Element], bag: Bag[str]
     ) -> tuple[list[Element], list[list[Element]]]:
         """Eliminate within a bag. Also return the sets on whose zeros that may lose something."""
         inside = [self.squarefree[name] for name in bag.shared if name in self.squarefree]
@@ -137,11 +131,11 @@ class _Steps:
         exceptions = [
             leading
             for monomial, leading in coefficients.items()
-            if not any(_divides(other, monomial) for other in coefficients if other != monomial)
+            if not any(divides(other, monomial) for other in coefficients if other != monomial)
         ]
         return projected + outside, exceptions
 
-    def is_empty(self, ideal: Sequence[Element], bags: Sequence[Bag]) -> bool:
+    def is_empty(self, ideal: Sequence[Element], bags: Sequence[Bag[str]]) -> bool:
         """Return True only if there is no zero. Uncertified steps suffice: they only add zeros."""
         for bag in bags:
             if any(polynomial.is_constant() for polynomial in ideal):
@@ -168,7 +162,3 @@ def _leading(polynomial: Element, names: tuple[str, ...]) -> tuple[tuple[int, ..
         groups.setdefault(tuple(powers[place] for place in places), {})[tuple(rest)] = value
     monomial = max(groups, key=MonomialOrder.of("grevlex", len(names)).key)
     return monomial, context.from_dict(groups[monomial])
-
-
-def _divides(small: tuple[int, ...], large: tuple[int, ...]) -> bool:
-    return all(a <= b for a, b in zip(small, large, strict=True))

@@ -25,6 +25,12 @@ def terms_of(polynomial: Any) -> dict[tuple[int, ...], Any]:
     return {tuple(map(int, powers)): value for powers, value in polynomial.terms()}
 
 
+def variables_of(polynomial: Any) -> set[str]:
+    """Return the names that occur in a FLINT polynomial."""
+    powers = zip(polynomial.context().names(), polynomial.degrees(), strict=True)
+    return {name for name, power in powers if power > 0}
+
+
 @dataclass(frozen=True)
 class PolynomialSystem:
     """Equations equal to zero in `variables`, whose coefficients may depend on `parameters`.
@@ -57,10 +63,7 @@ class PolynomialSystem:
     def adopt(self, polynomial: fmpq_mpoly) -> fmpq_mpoly:
         """Move a polynomial into the system's ring by the names of its generators."""
         if polynomial.context() is not self.ring:
-            powers = zip(polynomial.context().names(), polynomial.degrees(), strict=True)
-            if strangers := [
-                name for name, power in powers if power > 0 and name not in self.names
-            ]:
+            if strangers := sorted(variables_of(polynomial).difference(self.names)):
                 raise ValueError(f"{strangers} are not among the generators {self.names}")
             polynomial = polynomial.project_to_context(self.ring)
         if self.gaussian and polynomial.degrees()[-1] > 1:

@@ -17,8 +17,7 @@ from typing import Any, NamedTuple
 
 from flint import fmpq, fmpq_mpoly
 
-from algpf.algebra.elimination.treewidth import variables_of
-from algpf.algebra.polynomials.system import IMAGINARY_UNIT, PolynomialSystem, ring
+from algpf.algebra.polynomials.system import IMAGINARY_UNIT, PolynomialSystem, ring, variables_of
 from algpf.grid.model.admittance import Complex, branch_admittances, slack_direction, turns_ratio
 from algpf.grid.model.elements import ZERO, Branch, Bus
 from algpf.grid.model.parameters import Parameter, parse_parameters

@@ -6,35 +6,23 @@ from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
 
+from algpf.graphs import connectivity
 from algpf.grid.model.data import AnyNetwork, NetworkData
 from algpf.grid.model.elements import CONSTANT_POWER, Bus, Generator, ZipShares
+from algpf.grid.model.structure import neighbours
 from algpf.runtime.errors import InputError
 
 
 def buses_behind(network: NetworkData, number: int) -> frozenset[int]:
     """Return the buses that reach a slack only through this one."""
     network.bus(number)
-    behind = _unreached(network, number)
-    if not behind:
+    buses = frozenset(connectivity.behind(neighbours(network), network.slacks, number))
+    if not buses:
         raise InputError(
             f"bus {number} does not cut {network.name}: every other bus reaches a slack without "
             f"it, so nothing lies behind it. {_advice(network)}"
         )
-    return behind
-
-
-def _unreached(network: NetworkData, cut: int) -> frozenset[int]:
-    neighbours: dict[int, list[int]] = {number: [] for number in network.index}
-    for branch in network.branches:
-        neighbours[branch.from_bus].append(branch.to_bus)
-        neighbours[branch.to_bus].append(branch.from_bus)
-    queue = [number for number in network.slacks if number != cut]
-    reached = {cut, *queue}
-    for number in queue:
-        fresh = set(neighbours[number]) - reached
-        reached |= fresh
-        queue += fresh
-    return frozenset(network.index) - reached
+    return buses
 
 
 def _advice(network: NetworkData) -> str:

@@ -5,11 +5,11 @@ from itertools import accumulate
 from math import inf, prod
 
 from algpf.algebra.polynomials.system import terms_of
+from algpf.graphs.cliques import edge_glued_cliques
 from algpf.grid.formulations.exact import power_flow
 from algpf.grid.network import Network
 from algpf.polytopes.adjacency import adjacency_volume
 from algpf.polytopes.bezout import multihomogeneous_bezout
-from algpf.polytopes.cliques import edge_glued_cliques
 from algpf.polytopes.methods import Method, central_binomial, cheapest, known, product, rough
 from algpf.polytopes.mixed_cells import total_mixed_volume
 from algpf.polytopes.symmetric_edge import symmetric_edge_volume

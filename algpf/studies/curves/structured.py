@@ -22,13 +22,12 @@ from algpf.algebra.elimination.eliminants import (
     singular_locus,
 )
 from algpf.algebra.elimination.sampling import random_zero
-from algpf.algebra.elimination.treewidth import variables_of
 from algpf.algebra.groebner.primes import Primes
 from algpf.algebra.groebner.quotient import Characteristic, Circuit, count_solutions
 from algpf.algebra.groebner.tracing import Family
 from algpf.algebra.polynomials.conjugates import in_conjugates
 from algpf.algebra.polynomials.polynomial import Polynomial, irreducible_factors
-from algpf.algebra.polynomials.system import PolynomialSystem
+from algpf.algebra.polynomials.system import PolynomialSystem, variables_of
 from algpf.grid.formulations.cut_flow import CutFlow
 from algpf.grid.formulations.exact import power_flow, subsystem
 from algpf.grid.model.parameters import parse_parameters

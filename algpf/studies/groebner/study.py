@@ -143,8 +143,8 @@ def _project(
     generators, ring = _graded(given)
     width = None
     if strategy != "natural" and generators:
-        from algpf.algebra.elimination.chordal import suits_cliques
-        from algpf.algebra.elimination.treewidth import decompose, variable_graph
+        from algpf.algebra.elimination.chordal import suits_cliques, variable_graph
+        from algpf.graphs.orderings import decompose
 
         tree = decompose(variable_graph(generators), ring.names[count:])
         width = tree.width

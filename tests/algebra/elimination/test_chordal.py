@@ -4,9 +4,10 @@ import pytest
 import sympy
 from flint import fmpq, nmod_mpoly_ctx
 
-from algpf.algebra.elimination.chordal import eliminate_chordally, suits_cliques
+from algpf.algebra.elimination.chordal import eliminate_chordally, suits_cliques, variable_graph
 from algpf.algebra.polynomials.orders import MonomialOrder
 from algpf.algebra.polynomials.system import ring, terms_of
+from algpf.graphs.orderings import decompose
 
 
 def sympy_basis(polynomials, order, run):
@@ -39,7 +40,8 @@ def test_a_monic_chain_is_eliminated_clique_by_clique(run):
     x = ring("abcde").gens()
     chain = [x[i] ** 2 - x[i + 1] + i for i in range(4)] + [x[0] ** 2 - x[0] - 1]
     result = chordally(chain, 4, run)
-    assert (result.width, result.cliques, result.fell_back) == (1, 4, False)
+    assert (result.cliques, result.fell_back) == (4, False)
+    assert decompose(variable_graph(chain), "e").width == 1
 
 
 def test_a_projection_that_is_too_large_is_detected(run):

@@ -5,8 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from algpf.algebra.elimination.treewidth import decompose, variable_graph
+from algpf.algebra.elimination.chordal import variable_graph
 from algpf.algebra.polynomials.system import ring
+from algpf.graphs.orderings import decompose, least_fill
 
 
 def named(graph):
@@ -42,6 +43,23 @@ def test_the_bags_form_a_tree_decomposition(size, density, seed, keep):
         assert bag.parent > position
         assert set(bag.shared) <= bags[bag.parent]
         assert all(later.isdisjoint(bag.own) for later in bags[position + 1 :])
+
+
+@given(st.integers(1, 20), st.floats(0, 0.6), st.integers(0, 999))
+def test_each_step_takes_the_least_fill_and_the_bags_are_the_maximal_cliques(size, density, seed):
+    graph = nx.gnp_random_graph(size, density, seed)
+    left, filled = graph.copy(), graph.copy()
+
+    def cost(node):
+        return len(nx.complement(left.subgraph(left[node])).edges), left.degree(node), node
+
+    for node, near in least_fill(graph.adj):
+        assert (node, near) == (min(left, key=cost), set(left[node]))
+        left.remove_node(node)
+        for one in (left, filled):
+            one.add_edges_from(combinations(near, 2))
+    bags = [sorted(bag.own + bag.shared) for bag in decompose(graph.adj).bags[:-1]]
+    assert sorted(bags) == sorted(map(sorted, nx.find_cliques(filled)))
 
 
 def test_variables_of_one_polynomial_form_a_clique():
