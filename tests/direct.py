@@ -1,4 +1,4 @@
-"""Direct power flows and limit checks, which share no code with continuation."""
+"""Direct power flows and limit checks, which share no code with the product."""
 
 import cmath
 import math
@@ -6,14 +6,88 @@ import math
 import numpy as np
 
 from algpf import Network
-from algpf.grid.operating.newton import operating_point
 from tests.networks import supplies
 
 
+class Polar:
+    """The textbook power flow. A state has the free angles, and then the free magnitudes."""
+
+    def __init__(self, network):
+        buses, index = network.buses, network.index
+        self.matrix = np.diag([complex(bus.gs, bus.bs) for bus in buses])
+        for line in network.branches:
+            ends, series = [index[line.from_bus], index[line.to_bus]], 1 / complex(line.r, line.x)
+            turns = np.array([1 / cmath.rect(line.tap, math.radians(line.shift_deg)), 1])
+            pi = series * np.array([[1, -1], [-1, 1]]) + 0.5j * float(line.b) * np.eye(2)
+            self.matrix[np.ix_(ends, ends)] += np.outer(turns.conj(), turns) * pi
+        self.generation = np.array([complex(*network.generation(bus.id)) for bus in buses])
+        self.load = np.array(
+            [
+                [complex(b.pd * p, b.qd * q) for p, q in zip(b.zip_p, b.zip_q, strict=True)]
+                for b in buses
+            ]
+        ).T
+        self.free = np.array([[b.type != "slack", b.type == "pq"] for b in buses]).T
+        turn = [(b.va_deg - network.reference(b.id).va_deg) * (b.type == "slack") for b in buses]
+        sizes = [1 if bus.type == "pq" else network.setpoint(bus.id) for bus in buses]
+        self.fixed = np.array([[math.radians(angle) for angle in turn], sizes], dtype=float)
+        self.flat = self.fixed[self.free]
+
+    def state(self, voltages):
+        return np.array([np.angle(voltages), abs(voltages)])[self.free]
+
+    def polar(self, state):
+        full = self.fixed.copy()
+        full[self.free] = state
+        return full
+
+    def voltages(self, state):
+        angles, sizes = self.polar(state)
+        return sizes * np.exp(1j * angles)
+
+    def select(self, powers):
+        return np.array([powers.real, powers.imag])[self.free]
+
+    def demand(self, state):
+        return self.select(np.polyval(self.load, self.polar(state)[1]))
+
+    def mismatch(self, state, lam=1):
+        voltages = self.voltages(state)
+        leaving = voltages * (self.matrix @ voltages).conj() - self.generation
+        return self.select(leaving) + lam * self.demand(state)
+
+    def jacobian(self, state, lam=1):
+        (angles, sizes), voltages = self.polar(state), self.voltages(state)
+        slope = lam * (2 * self.load[0] * sizes + self.load[1])
+        blocks = [
+            np.diag(rate * (self.matrix @ voltages).conj() + extra)
+            + voltages[:, None] * (self.matrix * rate).conj()
+            for rate, extra in ((1j * voltages, 0), (np.exp(1j * angles), slope))
+        ]
+        return self.select(np.hstack(blocks))[:, self.free.ravel()]
+
+    def newton(self, state, lam=1):
+        """Return the last state, and whether it is a solution."""
+        for _ in range(60):
+            error = self.mismatch(state, lam)
+            if not len(error) or abs(error).max() < 1e-11 + 1e-15 * abs(self.matrix).max():
+                return state, True
+            step = np.linalg.lstsq(self.jacobian(state, lam), -error)[0]
+            trials = (state + step / 2**k for k in range(25))
+            better = (
+                s for s in trials if np.linalg.norm(self.mismatch(s, lam)) < np.linalg.norm(error)
+            )
+            if (moved := next(better, None)) is None:
+                break
+            state = moved
+        return state, False
+
+
 def flow(network, **values):
-    """Return the bus voltages by Newton's method, or None if it finds none."""
-    outcome = operating_point(network.with_values({k: float(v) for k, v in values.items()}))
-    return outcome.voltages if outcome.converged else None
+    """Return the bus voltages by Newton's method from a flat start, or None if it finds none."""
+    model = Polar(network.with_values({k: float(v) for k, v in values.items()}))
+    state, converged = model.newton(model.flat)
+    return model.voltages(state) if converged else None
 
 
 def drawn(network, **values):

@@ -5,8 +5,11 @@ import math
 import random
 from fractions import Fraction
 
+import numpy as np
 from hypothesis import strategies
+from scipy.sparse import csr_array
 
+from algpf.grid.model.admittance import float_branches
 from algpf.grid.network import Network
 
 FEATURES = ("pv", "taps", "shifts", "charging", "shunts", "zero_injections", "parallel", "zip")
@@ -74,6 +77,19 @@ def networks(min_size=2, max_size=4, **options):
         strategies.integers(0, 10**6),
         strategies.integers(min_size, max_size),
     )
+
+
+def admittance_matrix(network):
+    """Return the sparse admittance matrix that the product's floating-point branches make."""
+    lines = float_branches(network.branches, network.index)
+    buses = np.arange(len(network.buses))
+    rows, columns = (
+        np.concatenate([lines.ends[order].ravel(), lines.ends.ravel(), buses])
+        for order in ([0, 0, 1, 1], [0, 1, 0, 1])
+    )
+    shunts = [complex(bus.gs, bus.bs) for bus in network.buses]
+    values = np.concatenate([lines.entries.ravel(), 1j * lines.charging.ravel(), shunts])
+    return csr_array((values, (rows, columns)))
 
 
 def supplies(network, voltages):

@@ -1,14 +1,15 @@
 """A model in floating point: its eigenvalues, Newton's method, and following a branch."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
+from flint import fmpq_mpoly
 from numpy.typing import NDArray
 
-from algpf.algebra.polynomials.system import PolynomialSystem
 from algpf.dynamics.equations import Dynamics
-from algpf.runtime.errors import InputError
+from algpf.numerics.terms import Terms
+from algpf.runtime.numbers import to_fraction
 from algpf.runtime.run import Run
 
 Array = NDArray[Any]
@@ -25,40 +26,14 @@ class State(NamedTuple):
     parameters: Array
 
 
-class _Polynomials:
-    """Terms as rows of (generator, power), padded with powers of zero."""
-
-    def __init__(self, system: PolynomialSystem) -> None:
-        self.shape = len(system.equations), len(system.names)
-        terms = [
-            (row, value, [(k, int(power)) for k, power in enumerate(powers) if power])
-            for row, equation in enumerate(system.equations)
-            for powers, value in equation.terms()
+def _terms(polynomials: Iterable[fmpq_mpoly]) -> Terms:
+    return Terms.of(
+        [
+            (to_fraction(c), tuple(k for k, e in enumerate(powers) for _ in range(e)))
+            for powers, c in f.terms()
         ]
-        width = max((len(factors) for _, _, factors in terms), default=0) or 1
-        padded = [factors + [(0, 0)] * (width - len(factors)) for _, _, factors in terms]
-        self.generators, self.powers = (
-            np.array(padded, int).reshape(-1, width, 2).transpose(2, 0, 1)
-        )
-        self.rows = np.array([row for row, _, _ in terms], int)
-        try:
-            self.weights = np.array([int(value.p) / int(value.q) for _, value, _ in terms])
-        except OverflowError:
-            raise InputError("The model holds a number too large for floating point.") from None
-
-    def __call__(self, values: Array) -> Array:
-        terms = self.weights * (values[self.generators] ** self.powers).prod(axis=1)
-        return np.bincount(self.rows, terms, self.shape[0])
-
-    def jacobian(self, values: Array) -> Array:
-        bases = values[self.generators]
-        factors, slopes = bases**self.powers, self.powers * bases ** np.maximum(self.powers - 1, 0)
-        is_own = np.eye(factors.shape[1], dtype=bool)
-        terms = np.where(is_own, slopes[:, None, :], factors[:, None, :]).prod(axis=2)
-        places = self.rows[:, None] * self.shape[1] + self.generators
-        size = self.shape[0] * self.shape[1]
-        entries = np.bincount(places.ravel(), (self.weights[:, None] * terms).ravel(), size)
-        return entries.reshape(self.shape)
+        for f in polynomials
+    )
 
 
 class FloatDynamics:
@@ -67,8 +42,11 @@ class FloatDynamics:
     def __init__(self, dynamics: Dynamics) -> None:
         self.dynamics = dynamics
         self.order = dynamics.order
-        self._rows, self._masses = _Polynomials(dynamics.rows), _Polynomials(dynamics.masses)
-        self._divisors = _Polynomials(dynamics.divisors)
+        self._rows, self._masses = (
+            _terms(dynamics.rows.equations),
+            _terms(dynamics.masses.equations),
+        )
+        self._divisors = _terms(dynamics.divisors.equations)
         self._first = np.array([coordinate.generator for coordinate in dynamics.coordinates])
         self._is_angle = np.array([coordinate.is_angle for coordinate in dynamics.coordinates])
         self._is_positive = np.array([c.is_positive for c in dynamics.coordinates])

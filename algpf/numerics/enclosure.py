@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from algpf.numerics.linear import DENSE_LIMIT, Jacobian
-from algpf.numerics.terms import DEGREE, Floats, Terms, sums
+from algpf.numerics.terms import Floats, Terms, sums
 
 _EPSILON = 2.0**-52
 _UNDERFLOW = 1e-200
@@ -35,7 +35,7 @@ def enclose(system: Terms, point: Floats) -> Floats | None:
     inverse = np.abs(inverse)
 
     sizes, centre = abs(system), np.abs(point)
-    rounding = (DEGREE * np.bincount(system.rows, minlength=size) + 8) * _EPSILON
+    rounding = (len(system.factors) * np.bincount(system.rows, minlength=size) + 8) * _EPSILON
     product_rounding = (size + 8) * _EPSILON
     residual = np.abs(system(point)) + rounding * sizes(centre)
     shift = inverse @ residual + _UNDERFLOW

@@ -8,6 +8,7 @@ import numpy as np
 
 from algpf.numerics.terms import Floats, Indices, Terms, sums
 
+_ROUNDING = 8 * 2.0**-52
 DENSE_LIMIT = 90
 """Up to this size numpy is as fast as SuperLU, and saves importing scipy."""
 
@@ -84,6 +85,12 @@ class Jacobian:
             self._rows = entries % terms.height
             self._starts = np.searchsorted(entries, np.arange(width + 1) * terms.height)
 
+    def residual(self, point: Floats) -> tuple[Floats, float]:
+        """Return the values, and the squared length of what rounding cannot explain in them."""
+        values = self.terms(point)
+        beyond = values[~(abs(values) - _ROUNDING * abs(self.terms)(abs(point)) <= 0)]
+        return values, float(beyond @ beyond)
+
     def _columns(self, point: Floats) -> Floats:
         size = self._width * self.terms.height
         return sums(self._slots, self.terms.slopes(point), size)[:size].reshape(self._width, -1)
@@ -134,21 +141,3 @@ def project(terms: Terms, guesses: Floats, normals: Floats) -> Floats:
             break
     points[unsettled] = np.nan
     return points[:, :-1]
-
-
-def newton(jacobian: Jacobian, guess: Floats, iterations: int = 12) -> Floats | None:
-    """Solve a square system from a good guess. Variables beyond its height stay fixed."""
-    point = guess.copy()
-    size = jacobian.terms.height
-    for _ in range(iterations):
-        try:
-            step = jacobian.factor(point).solve(jacobian.terms(point))
-        except np.linalg.LinAlgError:
-            return None
-        length = np.abs(step / (1 + np.abs(point[:size]))).max()
-        if not length < 1e3:
-            return None
-        point[:size] -= step
-        if length < 1e-9:
-            return point
-    return None

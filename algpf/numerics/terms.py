@@ -1,4 +1,4 @@
-"""Large sparse polynomial maps in floating point, stored as flat arrays of terms."""
+"""Sparse polynomial maps in floating point, stored as flat arrays of terms."""
 
 from __future__ import annotations
 
@@ -8,7 +8,9 @@ from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
+
+from algpf.runtime.errors import InputError
 
 Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]
@@ -17,49 +19,63 @@ Term = tuple[Fraction | float, tuple[int, ...]]
 
 ONE = -1
 """The index that pads a term of low degree. It reads the 1 appended to every point."""
-DEGREE = 3
 
 
 @dataclass(frozen=True, eq=False)
 class Terms:
-    """`height` polynomials of degree at most three.
+    """`height` polynomials.
 
-    Like terms are never merged, so each coefficient is one rounding away from its exact
-    value. The interval test relies on that.
+    Like terms are never merged, so each coefficient stays one rounding away from its exact value.
+    The interval tests rely on that.
     """
 
     height: int
     rows: Indices
     coefficients: Floats
-    factors: Indices  # DEGREE variable indices for each term, shape (DEGREE, terms)
+    factors: Indices  # a column of variable indices for each term
 
     @classmethod
     def of(cls, polynomials: Iterable[Iterable[Term]]) -> Terms:
         """Pack polynomials given as lists of terms."""
-        rows: list[int] = []
-        coefficients: list[float] = []
-        factors: list[tuple[int, ...]] = []
-        height = 0
-        for polynomial in polynomials:
-            for coefficient, variables in polynomial:
-                if coefficient:
-                    rows.append(height)
-                    coefficients.append(float(coefficient))
-                    factors.append(variables + (ONE,) * (DEGREE - len(variables)))
-            height += 1
-        packed = np.array(factors, dtype=np.intp).reshape(-1, DEGREE).T.copy()
-        return cls(height, np.array(rows, dtype=np.intp), np.array(coefficients), packed)
+        listed = list(polynomials)
+        terms = [(row, c, v) for row, each in enumerate(listed) for c, v in each if c]
+        rows, exact, variables = zip(*terms, strict=True) if terms else ((), (), ())
+        degree = max(1, *map(len, variables), 1)
+        padded = np.array([v + (ONE,) * (degree - len(v)) for v in variables], dtype=np.intp)
+        try:
+            coefficients = np.array(list(map(float, exact)))
+        except OverflowError:
+            raise InputError("The equations hold a number too large for floating point.") from None
+        return cls(len(listed), np.array(rows, np.intp), coefficients, padded.reshape(-1, degree).T)
 
-    def __call__(self, point: Floats) -> Floats:
-        first, second, third = np.append(point, 1.0)[self.factors]
-        return sums(self.rows, self.coefficients * first * second * third, self.height)
+    @classmethod
+    def products(cls, height: int, rows: Indices, coefficients: Floats, *factors: Indices) -> Terms:
+        """Pack a term for each entry of these arrays."""
+        kept = coefficients != 0
+        return cls(height, rows[kept], coefficients[kept], np.array([f[kept] for f in factors]))
 
-    def __add__(self, other: Terms) -> Terms:
+    def __call__(self, points: Floats) -> Floats:
+        """Return the values at a point, or a row of them for each row of points."""
+        if points.ndim > 1:
+            return np.array([self(point) for point in points]).reshape(len(points), self.height)
+        values = self.coefficients * np.append(points, 1.0)[self.factors].prod(axis=0)
+        return sums(self.rows, values, self.height)
+
+    def plus(self, *others: Terms) -> Terms:
+        """Add polynomials row by row."""
+        parts = self, *others
+        factors = np.full(
+            (max(len(p.factors) for p in parts), sum(len(p.rows) for p in parts)), ONE
+        )
+        first = 0
+        for part in parts:
+            factors[: len(part.factors), first : first + len(part.rows)] = part.factors
+            first += len(part.rows)
         return Terms(
-            max(self.height, other.height),
-            np.concatenate([self.rows, other.rows]),
-            np.concatenate([self.coefficients, other.coefficients]),
-            np.concatenate([self.factors, other.factors], axis=1),
+            max(part.height for part in parts),
+            np.concatenate([part.rows for part in parts]),
+            np.concatenate([part.coefficients for part in parts]),
+            factors,
         )
 
     def __neg__(self) -> Terms:
@@ -68,51 +84,62 @@ class Terms:
     def __abs__(self) -> Terms:
         return replace(self, coefficients=np.abs(self.coefficients))
 
+    def times(self, variables: ArrayLike) -> Terms:
+        """Multiply all terms by one variable, or each by its own."""
+        extra = np.broadcast_to(np.asarray(variables, dtype=np.intp), (1, len(self.rows)))
+        return replace(self, factors=np.concatenate([self.factors, extra]))
+
     def over(self, *others: Terms) -> Terms:
         """Return these polynomials followed by the others."""
-        result = self
+        shifted, height = [], self.height
         for other in others:
-            shift = result.height
-            result += replace(other, height=other.height + shift, rows=other.rows + shift)
-        return result
+            shifted.append(replace(other, height=height + other.height, rows=height + other.rows))
+            height += other.height
+        return self.plus(*shifted)
+
+    def gathered(self, rows: Indices, height: int) -> Terms:
+        """Add each polynomial into the row given for it, or leave it out if that is negative."""
+        new = rows[self.rows]
+        kept = np.flatnonzero(new >= 0)
+        return Terms(height, new[kept], self.coefficients[kept], self.factors.take(kept, axis=1))
 
     def select(self, rows: Sequence[int] | Indices) -> Terms:
         """Return the given polynomials, which must be distinct, in the given order."""
         position = np.full(self.height, -1, dtype=np.intp)
         position[np.asarray(rows, dtype=np.intp)] = np.arange(len(rows))
-        keep = position[self.rows] >= 0
-        return Terms(
-            len(rows), position[self.rows[keep]], self.coefficients[keep], self.factors[:, keep]
-        )
+        return self.gathered(position, len(rows))
 
     def derivative_along(self, count: int, offset: int) -> Terms:
         """Return J v, for the Jacobian in the first `count` variables and v at `offset`."""
-        result = Terms.of([[]] * self.height)
-        for slot in range(DEGREE):
-            keep = (self.factors[slot] >= 0) & (self.factors[slot] < count)
-            factors = self.factors[:, keep]
-            factors[slot] += offset
-            result += Terms(self.height, self.rows[keep], self.coefficients[keep], factors)
-        return result
+        rows, columns, coefficients, others = self.partials
+        kept = columns < count
+        factors = np.concatenate([others[:, kept], offset + columns[None, kept]])
+        return Terms(self.height, rows[kept], coefficients[kept], factors)
 
     @cached_property
     def partials(self) -> tuple[Indices, Indices, Floats, Indices]:
-        """The terms of the Jacobian: row, column, coefficient and the two other factors."""
+        """The terms of the Jacobian: row, column, coefficient and the other factors."""
         slots, terms = np.nonzero(self.factors != ONE)
-        others = np.array([self.factors[(slots + shift) % DEGREE, terms] for shift in (1, 2)])
+        degree = len(self.factors)
+        others = self.factors[(slots + np.arange(1, degree)[:, None]) % degree, terms]
         return self.rows[terms], self.factors[slots, terms], self.coefficients[terms], others
 
     def slopes(self, point: Floats) -> Floats:
         """Return the value of each term of `partials`."""
         _, _, coefficients, others = self.partials
-        first, second = np.append(point, 1.0)[others]
-        slopes: Floats = coefficients * first * second
+        slopes: Floats = coefficients * np.append(point, 1.0)[others].prod(axis=0)
         return slopes
 
     def rate(self, point: Floats, direction: Floats) -> Floats:
         """Return the Jacobian at `point` times `direction`."""
         rows, columns, _, _ = self.partials
         return sums(rows, self.slopes(point) * direction[columns], self.height)
+
+    def jacobian(self, point: Floats) -> Floats:
+        """Return the Jacobian as a dense matrix."""
+        rows, columns, _, _ = self.partials
+        entries = sums(rows * len(point) + columns, self.slopes(point), self.height * len(point))
+        return entries.reshape(self.height, len(point))
 
 
 def sums(groups: Indices, values: Floats, count: int) -> Floats:

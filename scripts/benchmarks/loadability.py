@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from algpf import Network, Polynomial, load
-from algpf.grid.operating.newton import FloatModel, operating_point
+from algpf import Network, Polynomial, load, solve
+from algpf.grid.operating.start import operating_point
 from benchmarks.harness import Row, algpf, python
 
 # Timed inside one process, so that start-up hides nothing. The interval test is dense, and is
@@ -71,8 +71,7 @@ def within_error(case: str, answer: Any) -> bool:
     network, fit = load(case), answer["zip"]["p"]
     for v in np.linspace(0.9, 1.1, 21):
         changed = network.with_values({"V": Fraction(v)})
-        supply = FloatModel.of(changed).supply(operating_point(changed).voltages)
-        true = supply[network.index[network.slacks[0]]].real
+        true = solve(changed, method="newton").solutions[0].p
         if abs(fit["z"] * v**2 + fit["i"] * v + fit["p"] - true) > fit["error"]:
             return False
     return True

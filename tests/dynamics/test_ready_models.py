@@ -11,7 +11,7 @@ import algpf
 from algpf import DynamicModel, stability
 from algpf.dynamics.equations import make_polynomial
 from algpf.dynamics.floating import FloatDynamics
-from algpf.grid.operating.newton import operating_point
+from algpf.grid.operating.start import operating_point
 from algpf.studies.stability.dynamic_model import description_of
 from algpf.studies.stability.study import stable_with_recovering_loads
 from tests.dynamics.models import infinite_bus

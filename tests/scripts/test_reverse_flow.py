@@ -7,7 +7,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import algpf
-from algpf.grid.model.admittance import admittance_matrix
+from tests.networks import admittance_matrix
 
 SCRIPT = runpy.run_path(str(Path(__file__).parents[2] / "scripts" / "reverse_flow.py"))
 

@@ -28,7 +28,7 @@ from algpf.runtime.text import printable
 
 MAX_COST_DEGREE = 20
 
-_LEAST_COLUMNS = {"bus": 13, "gen": 10, "branch": 11, "gencost": 4, "bus_zip": 6}
+_LEAST_COLUMNS = {"bus": 13, "gen": 10, "branch": 11, "gencost": 4, "bus_zip": 6, "bus_law": 4}
 _READ = {"version", "baseMVA", "bus_name", "bus_offset", *_LEAST_COLUMNS}
 _LABELS_AND_RESULTS = {
     "areas", "gentype", "genfuel", "gen_name", "branch_name", "name", "order", "success", "et",
@@ -58,6 +58,8 @@ def network_from_fields(
         branches = _convert(tables["branch"], "branch", rows.branch)
     with located(source, {"bus": places["bus_zip"]}):
         buses = _with_zip(buses, tables["bus_zip"])
+    with located(source, {"bus": places["bus_law"]}):
+        buses = _with_laws(buses, tables["bus_law"], rows.offset)
     notes += _left_out(case, tables["gen"], rows.version_2)
     with located(source, places):
         return NetworkData(buses, branches, generators, base_mva=base, name=name, notes=notes)
@@ -218,6 +220,26 @@ def _with_zip(buses: list[Bus], shares: Matrix) -> list[Bus]:
         return replace(bus, zip_p=tuple(row[:3]), zip_q=tuple(row[3:6]))
 
     return _convert(shares, "bus", apply, buses)
+
+
+def _with_laws(buses: list[Bus], table: Matrix, offset: int) -> list[Bus]:
+    position = {bus.id: k for k, bus in enumerate(buses)} if table.rows else {}
+    laws: dict[tuple[int, str], list[tuple[int, Any]]] = {}
+    for row, (number, reactive, *pair) in enumerate(table.rows):
+        if number - offset not in position or reactive not in (0, 1):
+            message = (
+                "a row of bus_law begins with a bus of the bus table, then 0 for P or 1 for Q."
+            )
+            raise ElementError(message, "bus", row)
+        key = position[int(number - offset)], "law_q" if reactive else "law_p"
+        laws.setdefault(key, []).append((row, pair[:2]))
+    for (k, name), rows in laws.items():
+        change: dict[str, Any] = {name: [pair for _, pair in rows]}
+        try:
+            buses[k] = replace(buses[k], **change)
+        except InputError as error:
+            raise ElementError(str(error), "bus", rows[0][0]) from None
+    return buses
 
 
 def _names(names: Value | None, count: int) -> list[str]:

@@ -30,6 +30,7 @@ _HEADINGS = {
     "branch": "fbus tbus r x b rateA rateB rateC ratio angle status angmin angmax",
     "gencost": "model startup shutdown n figures",
     "bus_zip": "Pz Pi Pp Qz Qi Qp",
+    "bus_law": "bus_i reactive share exponent",
 }
 _DOUBLE_DIGITS = 300  # MATLAB must be able to hold both parts of a quotient
 
@@ -48,7 +49,8 @@ def writing_notes(network: NetworkData) -> list[str]:
     if _offset(network):
         notes.append("MATPOWER has no bus 0, so every bus number is raised by 1 (mpc.bus_offset).")
     if not all(bus.is_constant_power for bus in network.all_buses):
-        notes.append("MATPOWER ignores mpc.bus_zip, and will treat every load as constant power.")
+        field = "bus_law" if any(b.law_p or b.law_q for b in network.all_buses) else "bus_zip"
+        notes.append(f"MATPOWER ignores mpc.{field}, and will treat every load as constant power.")
     return notes
 
 
@@ -76,6 +78,8 @@ def matpower_text(network: NetworkData, name: str = "network") -> str:
         lines += _table("gencost", (row + [0] * (width - len(row)) for row in figures))
     if any(shares != CONSTANT_POWER for bus in buses for shares in (bus.zip_p, bus.zip_q)):
         lines += _table("bus_zip", (bus.zip_p + bus.zip_q for bus in buses))
+    if laws := [row for bus in buses for row in rows.laws(bus)]:
+        lines += _table("bus_law", laws)
     if any(bus.name for bus in buses):
         quoted = (printable(bus.name).replace("'", "''") for bus in buses)
         lines += ["", "mpc.bus_name = {", *(f"\t'{text}';" for text in quoted), "};"]
@@ -126,6 +130,10 @@ class _Rows:
             bus.area, bus.vm, bus.va_deg, bus.base_kv, bus.zone,
             "Inf" if bus.vmax is None else bus.vmax, bus.vmin or 0,
         ]  # fmt: skip
+
+    def laws(self, bus: Bus) -> list[list[Entry]]:
+        laws = enumerate((bus.law_p or (), bus.law_q or ()))
+        return [[bus.id + self.offset, reactive, *pair] for reactive, law in laws for pair in law]
 
     def generator(self, g: Generator) -> list[Entry]:
         return [

@@ -16,7 +16,17 @@ from algpf.grid.model.elements import ZERO
 from algpf.runtime.errors import InputError
 from algpf.runtime.numbers import exact
 
-_TABLES = ("baseMVA", "bus", "gen", "branch", "gencost", "dcline", "bus_zip", "bus_offset")
+_TABLES = (
+    "baseMVA",
+    "bus",
+    "gen",
+    "branch",
+    "gencost",
+    "dcline",
+    "bus_zip",
+    "bus_law",
+    "bus_offset",
+)
 # pandapower 3 keeps these either as keys of their own, or in these columns of `branch`.
 _BRANCH_EXTRAS = {
     "branch_r_asym": 21,

@@ -10,18 +10,17 @@ bus that draws constant power cannot have `w = 0`, so only those and the held bu
 """
 
 from collections.abc import Collection, Sequence
-from fractions import Fraction
 
 from flint import acb, arb, fmpq_mpoly
 
-from algpf.algebra.polynomials.system import PolynomialSystem, ring
-from algpf.grid.model.admittance import Complex, admittances, slack_direction
-from algpf.grid.model.elements import Bus
+from algpf.algebra.polynomials.system import PolynomialSystem
+from algpf.grid.formulations.symbols import Symbols, magnitude_names
+from algpf.grid.model.admittance import Complex
+from algpf.grid.model.circuit import circuit_of
 from algpf.grid.model.parameters import parse_parameters
 from algpf.grid.model.structure import Piece, pieces
 from algpf.grid.network import Network
 from algpf.numerics.balls import evaluate
-from algpf.runtime.numbers import to_fmpq
 
 
 class CutFlow:
@@ -35,13 +34,12 @@ class CutFlow:
     ) -> None:
         self.network = network
         self.buses = tuple(buses)
-        self._params = tuple(params)
-        self._free = {(p.kind, p.target): p.name for p in parse_parameters(network, params)}
+        circuit = circuit_of(network, parse_parameters(network, params))
         self._admittance = {
-            number: {other: _exact(entry) for other, entry in row.items()}
-            for number, row in admittances(network).items()
+            number: {other: entry.in_flint() for other, entry in row.items()}
+            for number, row in circuit.matrix.items()
         }
-        self._use_ring(())
+        self._symbols = Symbols(circuit, ())
         self.pieces = pieces(network, buses, [n for n in buses if cut and self.is_live(n)])
         self.parent = {
             piece.buses[0]: parent
@@ -49,18 +47,20 @@ class CutFlow:
             if cut and (parent := self._radial_parent(piece)) is not None
         }
         self._piece = {number: piece for piece in self.pieces for number in piece.buses}
-        self.magnitudes = tuple(f"Vm{n}" for n in buses if self._needs_magnitude(network.bus(n)))
+        magnitudes = magnitude_names(circuit, [(number, None) for number in buses])
+        self.magnitudes = tuple(magnitudes.values())
         ordered = [number for piece in self.pieces for number in piece.buses]
         variables = self.magnitudes + tuple(name for n in ordered for name in self.unknowns(n))
-        self._use_ring(variables)
+        self._symbols = Symbols(circuit, variables)
 
-        self.square = {number: self.setpoint(number) ** 2 for number in network.slacks}
+        self.square = {number: self._symbols.setpoint(number) ** 2 for number in network.slacks}
         for number in ordered:
             self.square[number] = self._square(number)
         self.product: dict[int, Complex] = {}  # V conj(V_parent) at each radial bus
         equations = [equation for n in reversed(ordered) for equation in self._equations(n)]
-        equations += [self._symbol[m] ** 2 - self.square[int(m[2:])] for m in self.magnitudes]
-        self.system = PolynomialSystem(variables, tuple(equations), self._params)
+        for span, name in magnitudes.items():
+            equations.append(self._symbols.magnitude_equation(span, name, self.square[span[0]]))
+        self.system = PolynomialSystem(variables, tuple(equations), circuit.parameters)
 
     @property
     def anchors(self) -> list[int]:
@@ -81,22 +81,18 @@ class CutFlow:
 
     def supply(self) -> Complex:
         """Return what the slacks supply, if the system covers the whole network."""
-        return sum(map(self.consumed, self.network.slacks), Complex(self._zero, self._zero))
+        return sum(
+            map(self.consumed, self.network.slacks), Complex(self._symbols.zero, self._symbols.zero)
+        )
 
     def constant_demand(self, number: int) -> Complex:
         """Return what a PQ bus draws, net of generation, as its voltage goes to zero."""
-        bus = self.network.bus(number)
-        return self._load(bus, self._zero, self._zero) - self._generation(bus)
+        zero = self._symbols.zero
+        return self._symbols.load((number, None), zero, zero) - self._symbols.generation(number)
 
     def is_live(self, number: int) -> bool:
         """Whether a bus has `w != 0` in every solution, for all but special parameter values."""
         return self.network.bus(number).type != "pq" or bool(self.constant_demand(number))
-
-    def setpoint(self, number: int) -> fmpq_mpoly:
-        """Return the voltage magnitude held at a PV or slack bus."""
-        if ("Vg", number) not in self._free and self.network.bus(number).type == "slack":
-            return self._quantity("V", -1, self.network.setpoint(number))
-        return self._quantity("Vg", number, self.network.setpoint(number))
 
     def voltages(self, point: Sequence[arb]) -> dict[int, acb]:
         """Enclose the phasors of the slacks and of `buses` at a real solution."""
@@ -115,11 +111,6 @@ class CutFlow:
                     found[number] = frame * value(self._relative(number, piece.anchor))
         return found
 
-    def _use_ring(self, variables: tuple[str, ...]) -> None:
-        context = ring(variables + self._params)
-        self._symbol = dict(zip(context.names(), context.gens(), strict=True))
-        self._zero = context.constant(0)
-
     def _radial_parent(self, piece: Piece) -> int | None:
         if len(piece.buses) > 1:
             return None
@@ -127,45 +118,21 @@ class CutFlow:
         feeding = [n for n in row if n == piece.anchor or n in self.network.slacks]
         return feeding[0] if len(feeding) == 1 and row[feeding[0]] else None
 
-    def _needs_magnitude(self, bus: Bus) -> bool:
-        active = bus.zip_p[1] and (bus.pd or ("Pd", bus.id) in self._free)
-        reactive = bus.zip_q[1] and (bus.qd or ("Qd", bus.id) in self._free)
-        return bus.type == "pq" and bool(active or reactive)
-
-    def _quantity(self, kind: str, target: int, value: Fraction | fmpq_mpoly) -> fmpq_mpoly:
-        if (kind, target) in self._free:
-            return self._symbol[self._free[kind, target]]
-        return self._zero + (to_fmpq(value) if isinstance(value, Fraction) else value)
-
-    def _load(self, bus: Bus, square: fmpq_mpoly, magnitude: fmpq_mpoly) -> Complex:
-        scale = self._quantity("lam", -1, Fraction(1))
-        parts = []
-        for kind, nominal, shares in (("Pd", bus.pd, bus.zip_p), ("Qd", bus.qd, bus.zip_q)):
-            z, i, p = map(to_fmpq, shares)
-            size = self._quantity(kind, bus.id, scale * to_fmpq(nominal))
-            parts.append(size * (z * square + i * magnitude + p))
-        return Complex(*parts)
-
-    def _generation(self, bus: Bus) -> Complex:
-        pg, qg = self.network.generation(bus.id)
-        reactive = self._symbol.get(f"Qg{bus.id}", self._zero + to_fmpq(qg))
-        return Complex(self._quantity("Pg", bus.id, pg), reactive)
-
     def _relative(self, number: int, anchor: int | None) -> Complex:
         """Return a voltage as a multiple of the anchor's, or outright if there is none."""
         if number == anchor:
-            return Complex(self._zero + 1, self._zero)
+            return Complex(self._symbols.zero + 1, self._symbols.zero)
         if number in self.network.slacks:
-            unit = _exact(slack_direction(self.network, number))
-            return Complex(unit.real * self.setpoint(number), unit.imag * self.setpoint(number))
-        return Complex(*(self._symbol[name] for name in self.unknowns(number)))
+            return self._symbols.source(number)
+        return Complex(*(self._symbols[name] for name in self.unknowns(number)))
 
     def _square(self, number: int) -> fmpq_mpoly:
         if self.network.bus(number).type == "pv":
-            return self.setpoint(number) ** 2
+            return self._symbols.setpoint(number) ** 2
         if number in self.parent:
-            return self._symbol[f"w{number}"]
-        return self._in_piece(number, number, self._piece[number]).real
+            return self._symbols[f"w{number}"]
+        square: fmpq_mpoly = self._in_piece(number, number, self._piece[number]).real
+        return square
 
     def _in_piece(self, first: int, second: int, piece: Piece) -> Complex:
         scale = 1 if piece.anchor is None else self.square[piece.anchor]
@@ -176,7 +143,7 @@ class CutFlow:
     def _across(self, first: int, second: int) -> Complex:
         """Return `V conj(V')` for a bus and itself, or for two neighbours."""
         if first == second:
-            return Complex(self.square[first], self._zero)
+            return Complex(self.square[first], self._symbols.zero)
         if self.parent.get(second) == first:
             return self.product[second].conjugate()
         ends = [self._piece[number] for number in (first, second) if number in self._piece]
@@ -184,10 +151,7 @@ class CutFlow:
 
     def consumed(self, number: int) -> Complex:
         """Return a bus's load and outflow, less the term in its product with a radial parent."""
-        bus = self.network.bus(number)
-        held = bus.type != "pq"
-        magnitude = self.setpoint(number) if held else self._symbol.get(f"Vm{number}", self._zero)
-        total = self._load(bus, self.square[number], magnitude)
+        total = self._symbols.load((number, None), self.square[number])
         for other, entry in self._admittance[number].items():
             if other != self.parent.get(number):
                 total += self._across(number, other) * entry.conjugate()
@@ -195,8 +159,11 @@ class CutFlow:
 
     def _equations(self, number: int) -> list[fmpq_mpoly]:
         bus = self.network.bus(number)
-        mismatch = self.consumed(number) - self._generation(bus)
+        mismatch = self.consumed(number) - self._symbols.generation(number)
         if number in self.parent:
+            if bus.type == "pv":  # its reactive output is the unknown, whatever was scheduled
+                unknown = self._symbols[f"Qg{number}"]
+                mismatch.imag += self._symbols.generation(number).imag - unknown
             parent = self.parent[number]
             product = -mismatch * self._admittance[number][parent].conjugate().inverse()
             self.product[number] = product
@@ -208,7 +175,3 @@ class CutFlow:
 
 
 _SLACKS = Piece(None, ())
-
-
-def _exact(value: Complex) -> Complex:
-    return Complex(to_fmpq(value.real), to_fmpq(value.imag))

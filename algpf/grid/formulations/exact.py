@@ -2,9 +2,10 @@
 
 Each non-slack bus k has two unknowns: `Vd{k}` and `Vq{k}`, the parts of its voltage, or in the
 conjugate form `V{k}` and `W{k}`, the voltage and its conjugate. A PQ bus with a constant-current
-load adds its magnitude `Vm{k}`. A branch whose r or x is free adds its series current, as every
-branch does in the voltage-current form, so that no impedance is ever divided by. All forms have
-the same complex solutions, with the same multiplicities.
+load adds its magnitude `Vm{k}`, and a load with exponents of denominator d adds `Vr{k}`, the d-th
+root of that. A branch whose r or x is free adds its series current, as every branch does in the
+voltage-current form, so that no impedance is ever divided by; so does a load between two nodes.
+All forms have the same complex solutions, with the same multiplicities.
 """
 
 from __future__ import annotations
@@ -12,18 +13,18 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from fractions import Fraction
 from typing import Any, NamedTuple
 
 from flint import fmpq, fmpq_mpoly
 
-from algpf.algebra.polynomials.system import IMAGINARY_UNIT, PolynomialSystem, ring, variables_of
-from algpf.grid.model.admittance import Complex, branch_admittances, slack_direction, turns_ratio
-from algpf.grid.model.elements import ZERO, Branch, Bus
-from algpf.grid.model.parameters import Parameter, parse_parameters
+from algpf.algebra.polynomials.system import IMAGINARY_UNIT, PolynomialSystem, variables_of
+from algpf.grid.formulations.symbols import Symbols, magnitude_names
+from algpf.grid.model.admittance import Complex, branch_admittances, turns_ratio
+from algpf.grid.model.circuit import Amount, Circuit, Span, circuit_of
+from algpf.grid.model.elements import ZERO, Branch
+from algpf.grid.model.parameters import parse_parameters
 from algpf.grid.network import Network
 from algpf.runtime.errors import InputError, LimitError
-from algpf.runtime.numbers import to_fmpq
 
 FORMS = ("rectangular", "conjugate", "voltage-current")
 MAX_VARIABLES = 5000  # FLINT stores every exponent of every term, so memory grows as the square
@@ -39,8 +40,8 @@ class PowerFlow:
     p: fmpq_mpoly  # what the slacks supply together, their own load included
     q: fmpq_mpoly
     unknowns: Mapping[int, tuple[int, int]]  # non-slack bus -> positions in system.variables
-    magnitudes: tuple[int, ...]  # positions of the Vm variables; a real solution needs them >= 0
-    _builder: _Builder
+    magnitudes: tuple[int, ...]  # positions of Vm and Vr; a real solution needs them >= 0
+    writer: ExactFlow
 
     def voltages(
         self, point: Sequence[Any], values: Mapping[str, Any] | None = None
@@ -49,24 +50,24 @@ class PowerFlow:
 
         `values` is needed only for the free parameters that set a slack's voltage.
         """
-        phasors = []
-        for bus in self.network.buses:
-            if bus.type == "slack":
-                name = self._builder.setpoint_name(bus.id)
-                size = (values or {})[name] if name else self.network.setpoint(bus.id)
-                phasors.append(float(size) * complex(slack_direction(self.network, bus.id)))
+        circuit, phasors = self.writer.circuit, []
+        for node in circuit.index:
+            if node in circuit.directions:
+                size, name = circuit.magnitudes[node]
+                size = (values or {})[name] if name else size
+                phasors.append(float(size) * complex(circuit.directions[node]))
             else:
-                first, second = (complex(point[k]) for k in self.unknowns[bus.id])
+                first, second = (complex(point[k]) for k in self.unknowns[node])
                 phasors.append(first if self.form == "conjugate" else first + 1j * second)
         return phasors
 
     def squared_magnitude(self, bus: int) -> fmpq_mpoly:
         """Return `|V|^2` at a bus."""
-        return self._builder.squared_magnitude(bus)
+        return self.writer.square((bus, None))
 
     def supply(self, bus: int) -> tuple[fmpq_mpoly, fmpq_mpoly]:
         """Return the active and reactive power that the generators at a bus must supply."""
-        return self._builder.parts(self._builder.supply(self.network.bus(bus)))
+        return self.writer.parts(self.writer.supply(bus))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return power_flow, (self.network, self.system.parameters, self.form)
@@ -75,33 +76,16 @@ class PowerFlow:
 def power_flow(
     network: Network, params: Iterable[str] = (), form: str = "rectangular"
 ) -> PowerFlow:
-    """Return the equations with `params` left free.
-
-    Equations and unknowns come in the same order: two for each non-slack bus, then two for each
-    branch current, then one for each magnitude.
-    """
+    """Return the equations with `params` left free."""
     if form not in FORMS:
         raise InputError(f"unknown form {form!r}. The forms are {', '.join(FORMS)}.")
-    builder = _Builder(network, parse_parameters(network, params), form)
-    equations = [equation for bus in builder.free_buses for equation in builder.balance(bus)]
-    equations += builder.ohms_laws
-    equations += [
-        builder.symbol[f"Vm{number}"] ** 2 - builder.squared_magnitude(number)
-        for number in builder.magnitude_buses
-    ]
-    supplies = [builder.parts(builder.supply(network.bus(number))) for number in network.slacks]
-    p, q = (sum(parts, builder.zero) for parts in zip(*supplies, strict=True))
-    count = len(builder.variables)
-    return PowerFlow(
-        network,
-        form,
-        PolynomialSystem(builder.variables, tuple(equations), builder.names, builder.conjugate),
-        p,
-        q,
-        {bus.id: (2 * k, 2 * k + 1) for k, bus in enumerate(builder.free_buses)},
-        tuple(range(count - len(builder.magnitude_buses), count)),
-        builder,
-    )
+    writer = ExactFlow(circuit_of(network, parse_parameters(network, params)), form)
+    supplies = [writer.parts(writer.supply(number)) for number in network.slacks]
+    p, q = (sum(parts, writer.symbols.zero) for parts in zip(*supplies, strict=True))
+    count = len(writer.variables)
+    unknowns = {node: (2 * k, 2 * k + 1) for k, node in enumerate(writer.free)}
+    magnitudes = tuple(range(count - len(writer.magnitudes), count))
+    return PowerFlow(network, form, writer.system(), p, q, unknowns, magnitudes, writer)
 
 
 def subsystem(flow: PowerFlow, buses: Collection[int]) -> PolynomialSystem:
@@ -127,165 +111,148 @@ class _Phasor(NamedTuple):
     def plus(self, other: _Phasor) -> _Phasor:
         return _Phasor(self.value + other.value, self.mirror + other.mirror)
 
+    def minus(self, other: _Phasor) -> _Phasor:
+        return _Phasor(self.value - other.value, self.mirror - other.mirror)
+
     def times(self, factor: Complex) -> _Phasor:
         return _Phasor(self.value * factor, self.mirror * factor.conjugate())
+
+    def power(self, current: _Phasor) -> _Phasor:
+        return _Phasor(self.value * current.mirror, self.mirror * current.value)
 
 
 def _known(value: Complex) -> _Phasor:
     return _Phasor(value, value.conjugate())
 
 
-def _constant(value: Complex) -> Complex:
-    return Complex(to_fmpq(value.real), to_fmpq(value.imag))
+class ExactFlow:
+    """Writes a circuit's equations in one of the `FORMS`."""
 
-
-class _Builder:
-    def __init__(self, network: Network, parameters: tuple[Parameter, ...], form: str) -> None:
-        self.network = network
-        self.conjugate = form == "conjugate"
-        self.names = tuple(parameter.name for parameter in parameters)
-        self.free = {(p.kind, p.target): p.name for p in parameters}
-        self.free_buses = [bus for bus in network.buses if bus.type != "slack"]
-        self.magnitude_buses = [bus.id for bus in network.buses if self.needs_magnitude(bus)]
-        currents = self.current_names(every=form == "voltage-current")
-        voltages = {bus.id: self.pair("V", "W", str(bus.id)) for bus in self.free_buses}
-        self.variables = (
-            *(name for pair in (*voltages.values(), *currents.values()) for name in pair),
-            *(f"Vm{number}" for number in self.magnitude_buses),
-        )
+    def __init__(self, circuit: Circuit, form: str) -> None:
+        self.circuit = circuit
+        self._conjugate = form == "conjugate"
+        self.free = [node for node in circuit.index if node not in circuit.directions]
+        self.magnitudes = magnitude_names(circuit, circuit.loads)
+        voltages = {node: self._pair("V", "W", str(node)) for node in self.free}
+        currents = self._current_names(every=form == "voltage-current")
+        between = {
+            (a, b): self._pair("L", "M", f"{a}_{b}") for a, b in circuit.loads if b is not None
+        }
+        pairs = *voltages.values(), *currents.values(), *between.values()
+        self.variables = (*(name for pair in pairs for name in pair), *self.magnitudes.values())
         if len(self.variables) > MAX_VARIABLES:
             raise LimitError(
-                f"{network.name} has {len(self.variables)} unknowns in this form, and exact "
+                f"{circuit.name} has {len(self.variables)} unknowns in this form, and exact "
                 f"equations are limited to {MAX_VARIABLES}. Use solve --method newton, or margin."
             )
-        context = ring(self.variables + self.names + (IMAGINARY_UNIT,) * self.conjugate)
-        self.symbol = dict(zip(context.names(), context.gens(), strict=True))
-        self.zero = context.constant(0)
-
-        self.voltage = {number: self.unknown(pair) for number, pair in voltages.items()}
-        for number in network.slacks:
-            direction = _constant(slack_direction(network, number))
-            self.voltage[number] = _known(direction * self.setpoint(number))
-        self.current = {  # out of each bus
-            bus.id: self.voltage[bus.id].times(_constant(Complex(bus.gs, bus.bs)))
-            for bus in network.buses
-        }
-        self.ohms_laws: list[fmpq_mpoly] = []
-        for position, branch in enumerate(network.branches):
+        self.symbols = symbols = Symbols(circuit, self.variables, self._conjugate)
+        self.voltage = {node: self._unknown(pair) for node, pair in voltages.items()}
+        self.voltage |= {node: _known(symbols.source(node)) for node in circuit.directions}
+        self._outflow = dict.fromkeys(circuit.index, _known(Complex(symbols.zero, symbols.zero)))
+        self._current_equations: list[fmpq_mpoly] = []
+        entries = list(circuit.admittances.items())
+        for position, branch in enumerate(circuit.branches):
             if position in currents:
-                self.add_by_current(position, branch, self.unknown(currents[position]))
+                self._add_branch_current(position, branch, self._unknown(currents[position]))
             else:
-                self.add_by_admittance(branch)
+                entries += zip(branch.places, branch_admittances(branch), strict=True)
+        for (row, column), entry in entries:
+            self._draw(row, self.voltage[column], entry)
+        for (start, end), pair in between.items():
+            self._add_load_current(start, end, self._unknown(pair))
 
-    def needs_magnitude(self, bus: Bus) -> bool:
-        active = bus.zip_p[1] and (bus.pd or ("Pd", bus.id) in self.free)
-        reactive = bus.zip_q[1] and (bus.qd or ("Qd", bus.id) in self.free)
-        return bus.type == "pq" and bool(active or reactive)
+    def system(self) -> PolynomialSystem:
+        """Return the equations, which come in the order of the unknowns.
 
-    def pair(self, letter: str, mirror: str, label: str) -> tuple[str, str]:
-        if self.conjugate:
-            return f"{letter}{label}", f"{mirror}{label}"
-        return f"{letter}d{label}", f"{letter}q{label}"
+        There are two for each node but the sources, two for each current, one for each magnitude.
+        """
+        equations = [equation for node in self.free for equation in self._balance(node)]
+        equations += self._current_equations
+        for span, name in self.magnitudes.items():
+            equations.append(self.symbols.magnitude_equation(span, name, self.square(span)))
+        names = self.circuit.parameters
+        return PolynomialSystem(self.variables, tuple(equations), names, self._conjugate)
 
-    def current_names(self, every: bool) -> dict[int, tuple[str, str]]:
-        ends = [frozenset((b.from_bus, b.to_bus)) for b in self.network.branches]
-        parallel = Counter(ends)
-        seen: Counter[frozenset[int]] = Counter()
-        names = {}
-        for position, (branch, key) in enumerate(zip(self.network.branches, ends, strict=True)):
-            seen[key] += 1
-            if every or ("r", position) in self.free or ("x", position) in self.free:
-                circuit = f"_{seen[key]}" if parallel[key] > 1 else ""
-                names[position] = self.pair("J", "K", f"{branch.from_bus}_{branch.to_bus}{circuit}")
-        return names
-
-    def unknown(self, names: tuple[str, str]) -> _Phasor:
-        first, second = (self.symbol[name] for name in names)
-        if self.conjugate:
-            return _Phasor(Complex(first, self.zero), Complex(second, self.zero))
-        return _known(Complex(first, second))
-
-    def quantity(self, kind: str, target: int, value: Fraction, scale: Any = 1) -> fmpq_mpoly:
-        """Return the symbol of a free quantity, or else its value times `scale`."""
-        name = self.free.get((kind, target))
-        return self.symbol[name] if name else self.zero + to_fmpq(value) * scale
-
-    def setpoint_name(self, number: int) -> str | None:
-        is_slack = self.network.bus(number).type == "slack"
-        return self.free.get(("Vg", number)) or (self.free.get(("V", -1)) if is_slack else None)
-
-    def setpoint(self, number: int) -> fmpq_mpoly:
-        name = self.setpoint_name(number)
-        return self.symbol[name] if name else self.zero + to_fmpq(self.network.setpoint(number))
-
-    def draw(self, number: int, phasor: _Phasor, factor: Complex) -> None:
-        self.current[number] = self.current[number].plus(phasor.times(_constant(factor)))
-
-    def add_by_admittance(self, branch: Branch) -> None:
-        f, t = branch.from_bus, branch.to_bus
-        places = (f, f), (f, t), (t, f), (t, t)
-        for (row, column), entry in zip(places, branch_admittances(branch), strict=True):
-            self.draw(row, self.voltage[column], entry)
-
-    def add_by_current(self, position: int, branch: Branch, series: _Phasor) -> None:
-        f, t = branch.from_bus, branch.to_bus
-        inverse_ratio = turns_ratio(branch).inverse()
-        charging = Complex(ZERO, branch.b / 2)
-        inner = self.voltage[f].times(_constant(inverse_ratio))
-        self.draw(f, series, inverse_ratio.conjugate())
-        self.draw(f, inner, charging * inverse_ratio.conjugate())
-        self.draw(t, series, Complex(Fraction(-1)))
-        self.draw(t, self.voltage[t], charging)
-        r, x = self.quantity("r", position, branch.r), self.quantity("x", position, branch.x)
-        behind = self.voltage[t].plus(series.times(Complex(r, x)))
-        self.ohms_laws += self.vanishing(
-            _Phasor(behind.value - inner.value, behind.mirror - inner.mirror)
+    def square(self, span: Span) -> fmpq_mpoly:
+        """Return `|V|^2` across a span."""
+        start, end = span
+        across = (
+            self.voltage[start] if end is None else self.voltage[start].minus(self.voltage[end])
         )
+        square: fmpq_mpoly = (across.value * across.mirror).real
+        return square
 
-    def flatten(self, value: Complex) -> fmpq_mpoly:
-        return value.real + self.symbol[IMAGINARY_UNIT] * value.imag
-
-    def vanishing(self, phasor: _Phasor) -> tuple[fmpq_mpoly, fmpq_mpoly]:
-        """Return the two equations that say that a phasor is zero."""
-        if self.conjugate:
-            return self.flatten(phasor.value), self.flatten(phasor.mirror)
-        return phasor.value.real, phasor.value.imag
+    def supply(self, node: int) -> _Phasor:
+        """Return the power that the generators at a node must supply."""
+        load = self.symbols.load((node, None), self.square((node, None)))
+        return self.voltage[node].power(self._outflow[node]).plus(_known(load))
 
     def parts(self, phasor: _Phasor) -> tuple[fmpq_mpoly, fmpq_mpoly]:
         """Return the real and imaginary part of a phasor."""
-        if not self.conjugate:
+        if not self._conjugate:
             return phasor.value.real, phasor.value.imag
         real = (phasor.value + phasor.mirror) * fmpq(1, 2)
         imaginary = (phasor.value - phasor.mirror) * Complex(fmpq(0), fmpq(-1, 2))
-        return self.flatten(real), self.flatten(imaginary)
+        return self._flatten(real), self._flatten(imaginary)
 
-    def squared_magnitude(self, number: int) -> fmpq_mpoly:
-        return (self.voltage[number].value * self.voltage[number].mirror).real
+    def _pair(self, letter: str, mirror: str, label: str) -> tuple[str, str]:
+        if self._conjugate:
+            return f"{letter}{label}", f"{mirror}{label}"
+        return f"{letter}d{label}", f"{letter}q{label}"
 
-    def load(self, bus: Bus) -> Complex:
-        if bus.type == "pq":
-            square = self.squared_magnitude(bus.id)
-            magnitude = self.symbol.get(f"Vm{bus.id}", self.zero)
-        else:
-            magnitude = self.setpoint(bus.id)
-            square = magnitude**2
-        scale = self.symbol.get("lam", 1)
-        parts = []
-        for kind, nominal, shares in (("Pd", bus.pd, bus.zip_p), ("Qd", bus.qd, bus.zip_q)):
-            impedance, current, power = map(to_fmpq, shares)
-            response = impedance * square + current * magnitude + power
-            parts.append(self.quantity(kind, bus.id, nominal, scale) * response)
-        return Complex(*parts)
+    def _current_names(self, every: bool) -> dict[int, tuple[str, str]]:
+        ends = [frozenset((b.from_bus, b.to_bus)) for b in self.circuit.branches]
+        parallel = Counter(ends)
+        seen: Counter[frozenset[int]] = Counter()
+        names = {}
+        for position, (branch, key) in enumerate(zip(self.circuit.branches, ends, strict=True)):
+            seen[key] += 1
+            if every or position in self.circuit.impedances:
+                twin = f"_{seen[key]}" if parallel[key] > 1 else ""
+                names[position] = self._pair("J", "K", f"{branch.from_bus}_{branch.to_bus}{twin}")
+        return names
 
-    def supply(self, bus: Bus) -> _Phasor:
-        voltage, current = self.voltage[bus.id], self.current[bus.id]
-        outflow = _Phasor(voltage.value * current.mirror, voltage.mirror * current.value)
-        return outflow.plus(_known(self.load(bus)))
+    def _unknown(self, names: tuple[str, str]) -> _Phasor:
+        first, second = (self.symbols[name] for name in names)
+        if self._conjugate:
+            return _Phasor(Complex(first, self.symbols.zero), Complex(second, self.symbols.zero))
+        return _known(Complex(first, second))
 
-    def balance(self, bus: Bus) -> tuple[fmpq_mpoly, fmpq_mpoly]:
-        pg, qg = self.network.generation(bus.id)
-        scheduled = Complex(self.quantity("Pg", bus.id, pg), to_fmpq(qg))
-        mismatch = self.supply(bus).plus(_known(-scheduled))
-        if bus.type == "pq":
-            return self.vanishing(mismatch)
-        return self.parts(mismatch)[0], self.squared_magnitude(bus.id) - self.setpoint(bus.id) ** 2
+    def _draw(self, node: int, phasor: _Phasor, factor: Complex) -> None:
+        self._outflow[node] = self._outflow[node].plus(phasor.times(factor.in_flint()))
+
+    def _add_branch_current(self, position: int, branch: Branch, series: _Phasor) -> None:
+        f, t = branch.from_bus, branch.to_bus
+        inverse_ratio = turns_ratio(branch).inverse()
+        charging = Complex(ZERO, branch.b / 2)
+        inner = self.voltage[f].times(inverse_ratio.in_flint())
+        self._draw(f, series, inverse_ratio.conjugate())
+        self._draw(f, inner, charging * inverse_ratio.conjugate())
+        self._outflow[t] = self._outflow[t].minus(series)
+        self._draw(t, self.voltage[t], charging)
+        parts = self.circuit.impedances.get(position, (Amount(branch.r), Amount(branch.x)))
+        behind = self.voltage[t].plus(series.times(Complex(*map(self.symbols.amount, parts))))
+        self._current_equations += self._vanishing(behind.minus(inner))
+
+    def _add_load_current(self, start: int, end: int, current: _Phasor) -> None:
+        self._outflow[start] = self._outflow[start].plus(current)
+        self._outflow[end] = self._outflow[end].minus(current)
+        load = self.symbols.load((start, end), self.square((start, end)))
+        drawn = self.voltage[start].minus(self.voltage[end]).power(current)
+        self._current_equations += self._vanishing(drawn.minus(_known(load)))
+
+    def _flatten(self, value: Complex) -> fmpq_mpoly:
+        flat: fmpq_mpoly = value.real + self.symbols[IMAGINARY_UNIT] * value.imag
+        return flat
+
+    def _vanishing(self, phasor: _Phasor) -> tuple[fmpq_mpoly, fmpq_mpoly]:
+        """Return the two equations that say that a phasor is zero."""
+        if self._conjugate:
+            return self._flatten(phasor.value), self._flatten(phasor.mirror)
+        return phasor.value.real, phasor.value.imag
+
+    def _balance(self, node: int) -> tuple[fmpq_mpoly, fmpq_mpoly]:
+        mismatch = self.supply(node).minus(_known(self.symbols.generation(node)))
+        if node not in self.circuit.magnitudes:
+            return self._vanishing(mismatch)
+        return self.parts(mismatch)[0], self.square((node, None)) - self.symbols.setpoint(node) ** 2

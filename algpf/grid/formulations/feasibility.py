@@ -7,29 +7,28 @@ from fractions import Fraction
 import numpy as np
 
 from algpf.grid.formulations.dispatch import cost_at
+from algpf.grid.formulations.floating import FloatFlow, Phasors
 from algpf.grid.formulations.opf import angle_range
-from algpf.grid.model.admittance import float_branches
+from algpf.grid.model.circuit import circuit_of
 from algpf.grid.network import Network
-from algpf.grid.operating.newton import Array, FloatModel
+from algpf.numerics.terms import Floats
 
 
-def violation(network: Network, voltages: Array, outputs: Array) -> float:
+def violation(network: Network, voltages: Phasors, outputs: Floats) -> float:
     """Return the largest violation of a balance or a limit, in per unit or radians."""
     if not (np.isfinite(voltages).all() and np.isfinite(outputs).all()):
         return float("inf")
-    imbalance = FloatModel.of(network).supply(voltages)
+    model = FloatFlow(circuit_of(network))
+    z = model.state(voltages)
+    imbalance = model.powers(z)
     ranges: list[tuple[Fraction | None, float, Fraction | None]] = []
     for unit, (active, reactive) in zip(network.generators, outputs, strict=True):
         imbalance[network.index[unit.bus]] -= complex(active, reactive)
         ranges += [(unit.pmin, active, unit.pmax), (unit.qmin, reactive, unit.qmax)]
     ranges += [(b.vmin, abs(v), b.vmax) for b, v in zip(network.buses, voltages, strict=True)]
 
-    lines = float_branches(network)
-    near, far = voltages[lines.start], voltages[lines.end]
-    flows = np.maximum(
-        abs(near * (lines.ff * near + lines.ft * far)),
-        abs(far * (lines.tf * near + lines.tt * far)),
-    )
+    near, far = voltages[model.lines.ends]
+    flows = np.hypot(*model.flows(z).reshape(2, 2, -1)).max(axis=0)
     excesses = [0.0, *abs(imbalance)]
     for branch, flow, angle in zip(
         network.branches, flows, np.angle(near * far.conj()), strict=True
@@ -42,7 +41,7 @@ def violation(network: Network, voltages: Array, outputs: Array) -> float:
     return float(max(excesses))
 
 
-def total_cost(network: Network, outputs: Array) -> float:
+def total_cost(network: Network, outputs: Floats) -> float:
     return float(
         sum(
             cost_at(unit.cost, Fraction(active)) + cost_at(unit.reactive_cost, Fraction(reactive))

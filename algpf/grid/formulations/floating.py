@@ -1,263 +1,301 @@
-"""The power flow equations of a network of any size, as `Terms` in states and parameters."""
+"""A circuit of any size as floating-point `Terms` in its states and parameters."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
-from algpf.grid.model.admittance import Complex, admittances, branch_admittances, slack_direction
-from algpf.grid.model.elements import Branch, Bus
-from algpf.grid.model.parameters import Parameter, value_of, with_values
-from algpf.grid.network import Network
-from algpf.numerics.terms import Floats, Term, Terms
+from algpf.grid.model.admittance import float_branches
+from algpf.grid.model.circuit import Amount, Circuit, Span
+from algpf.grid.model.elements import ONE, ZERO
+from algpf.grid.model.laws import Exponent
+from algpf.numerics.terms import Floats, Indices, Term, Terms
 
+Phasors = NDArray[np.complex128]
 Held = Mapping[int, Fraction]
 """The PV buses that have become PQ, by position, with the reactive output they are held at."""
-Power = tuple[list[Term], list[Term]]
 
 
-class FlowModel:
-    """Equations in z = (e, f, auxiliary states, parameters), for bus voltages e + jf.
+class FloatFlow:
+    """Equations in z = (e, f, auxiliary states, parameters), for phasors e + jf.
 
-    The auxiliary states keep the equations polynomial: |V| where a load has a constant-current
-    part, and the change in series admittance of a branch whose r or x is a parameter.
-    With `scale_generation`, lam multiplies active generation as it does the loads. It leaves
-    alone the loads that are parameters, or are named in `pinned`.
+    The phasors are the voltage of each node, then the current of each load between two nodes. The
+    auxiliary states keep the equations polynomial: a root of |V| and its powers where a load needs
+    them, and the series admittance of a branch whose r or x is a parameter. A `Terms` of powers has
+    the active power of every phasor, and then the reactive power of every phasor.
+
+    With `nearest`, which is slower, each coefficient is its exact value rounded once.
     """
 
-    def __init__(
-        self,
-        network: Network,
-        parameters: Sequence[Parameter],
-        scale_generation: bool = False,
-        pinned: Sequence[Parameter] = (),
-    ) -> None:
-        self.network = network
-        self.parameters = tuple(parameters)
-        self.scale_generation = scale_generation
-        self.base = np.array([float(value_of(network, p.name)) for p in parameters])
-        self._pinned = {(p.kind, p.target): p.name for p in pinned if p.kind in ("Pd", "Qd")}
-        self.buses = count = len(network.buses)
-        currents = [i for i, bus in enumerate(network.buses) if bus.zip_p[1] or bus.zip_q[1]]
-        self._magnitude = {i: 2 * count + k for k, i in enumerate(currents)}
-        varied = dict.fromkeys(p.target for p in parameters if p.kind in ("r", "x"))
-        self._series = {row: 2 * count + len(currents) + 2 * k for k, row in enumerate(varied)}
-        self.size = 2 * count + len(currents) + 2 * len(varied)
-        self.width = self.size + len(parameters)
-        self._column = {(p.kind, p.target): self.size + k for k, p in enumerate(parameters)}
-
-        active, reactive = self._outputs()
-        # What the generators of each bus must supply, and its squared voltage.
-        self.active, self.reactive = Terms.of(active), Terms.of(reactive)
-        self.squares = Terms.of(self._square(i) for i in range(count))
-        slacks = [network.index[number] for number in network.slacks]
-        self._supply = self.active.select(slacks).over(self.reactive.select(slacks))
-
-    def equations(self, held: Held | None = None) -> Terms:
-        """Return `size` equations. First come the balances of `free` and of `reactive_buses`."""
-        held = held or {}
-        buses, free = self.network.buses, self.free()
-        fixed_q = self.reactive_buses(held)
-        fixed_v = [i for i in free if buses[i].type == "pv" and i not in held]
-        generation = self.network.generation
-        active = Terms.of([self._scheduled(buses[i])] for i in free)
-        reactive = Terms.of([(held.get(i, generation(buses[i].id)[1]), ())] for i in fixed_q)
-        return (self.active.select(free) + -active).over(
-            self.reactive.select(fixed_q) + -reactive,
-            self.voltage_errors(fixed_v),
-            Terms.of(self._definitions()),
+    def __init__(self, circuit: Circuit, nearest: bool = False) -> None:
+        self.circuit = circuit
+        self.nodes = len(circuit.index)
+        self.lines = float_branches(circuit.branches, circuit.index, nearest)
+        between = [span for span in circuit.loads if span[1] is not None]
+        self._current = {span: self.nodes + k for k, span in enumerate(between)}
+        self.phasors = len(between) + self.nodes
+        self.size = 2 * self.phasors + 2 * len(circuit.impedances)
+        self._series = {row: 2 * (self.phasors + k) for k, row in enumerate(circuit.impedances)}
+        self._roots: dict[Span, int] = {}
+        self._powers: dict[tuple[Span, int], int] = {}
+        self._products: list[tuple[int, int, int]] = []
+        for span, load in circuit.loads.items():
+            if root := load.root:
+                self._roots[span] = self._powers[span, 1] = self._new_state()
+                for exponent in {1, *load.exponents} - {0, 2}:
+                    self._power(span, int(exponent * root))
+        self.width = self.size + len(circuit.parameters)
+        self._column = {name: self.size + k for k, name in enumerate(circuit.parameters)}
+        self.sources = self.positions(circuit.directions)
+        self.regulated = self.positions(
+            n for n in circuit.magnitudes if n not in circuit.directions
         )
 
-    def free(self) -> list[int]:
-        """Return the positions of the buses that are not slacks."""
-        return [i for i, bus in enumerate(self.network.buses) if bus.type != "slack"]
+    def positions(self, nodes: Iterable[int]) -> Indices:
+        return np.array([self.circuit.index[node] for node in nodes], dtype=np.intp)
 
-    def reactive_buses(self, held: Held) -> list[int]:
-        """Return the positions of the buses whose reactive output is fixed."""
-        return [i for i, bus in enumerate(self.network.buses) if bus.type == "pq" or i in held]
+    @cached_property
+    def carried(self) -> Terms:
+        """The powers that leave each node by series impedances, or by loads between nodes."""
+        ends = self.lines.ends.ravel()
+        carried = self._series_flows.gathered(
+            np.append(ends, self.phasors + ends), 2 * self.phasors
+        )
+        for span, current in self._current.items():
+            start, end = self.positions(node for node in span if node is not None)
+            rows, near = np.array([[start, end, current, current], [start, end, start, end]])
+            signs = np.array([1, -1, -1, 1], dtype=complex)
+            carried = carried.plus(self._products_of(rows, near, np.full(4, current), signs))
+        return carried
 
-    def voltage_errors(self, positions: Sequence[int]) -> Terms:
-        """Return |V|^2 less the squared set-point at these generator buses."""
-        setpoints = (self.setpoint(self.network.buses[i]) for i in positions)
-        return self.squares.select(positions) + Terms.of([(-c * c, v + v)] for c, v in setpoints)
+    @cached_property
+    def drawn(self) -> Terms:
+        """The powers that the loads, the shunts and the charging of lines draw."""
+        loads: list[list[Term]] = [[] for _ in range(2 * self.phasors)]
+        for span, load in self.circuit.loads.items():
+            row = self._current.get(span) or self.circuit.index[span[0]]
+            for offset, parts in zip((0, self.phasors), load, strict=True):
+                for amount, exponent in parts:
+                    loads[offset + row] += self._load_terms(span, amount, exponent)
+        admittances, ends = self.circuit.admittances, self.lines.ends.ravel()
+        rows, columns = (self.positions(place[k] for place in admittances) for k in (0, 1))
+        rows, columns = np.append(rows, ends), np.append(columns, ends)
+        entries = np.append([*map(complex, admittances.values())], 1j * self.lines.charging)
+        return Terms.of(loads).plus(self._products_of(rows, rows, columns, entries))
 
-    def setpoint(self, bus: Bus) -> tuple[Fraction, tuple[int, ...]]:
-        """Return the voltage that a PV or slack bus holds, as a term."""
-        if bus.type == "slack" and ("Vg", bus.id) not in self._column:
-            return self._value("V", -1, self.network.setpoint(bus.id))
-        return self._value("Vg", bus.id, self.network.setpoint(bus.id))
+    @cached_property
+    def outputs(self) -> Terms:
+        """The powers that the generators at each node must supply."""
+        return self.carried.plus(self.drawn)
 
-    def output_varies(self, bus: Bus) -> bool:
-        """Tell whether the active output at a bus depends on the parameters."""
-        return bus.type == "slack" or bool(self._scheduled(bus)[1])
+    @cached_property
+    def scheduled(self) -> Terms:
+        """The powers that the generators at each node are to supply."""
+        powers: list[list[Term]] = [[] for _ in range(2 * self.phasors)]
+        for node, amounts in self.circuit.generation.items():
+            for offset, amount in zip((0, self.phasors), amounts, strict=True):
+                powers[offset + self.circuit.index[node]].append(self._term(amount))
+        return Terms.of(powers)
 
-    def flows(self, row: int) -> tuple[Power, Power]:
-        """Return the power that enters a branch at its from end, and at its to end."""
-        branch = self.network.branches[row]
-        ends: tuple[Power, Power] = ([], []), ([], [])
-        for end, a, b, admittance in self._entries(branch):
-            self._add_power(ends[end], a, b, admittance)
-        for end, a, b, admittance, factor in self._changes(row):
-            self._add_power(ends[end], a, b, admittance, factor)
-        return ends
+    @cached_property
+    def flows(self) -> Terms:
+        """The active power into every from end and every to end, and then the reactive power."""
+        ends, charging = self.lines.ends.ravel(), self.lines.charging.ravel().astype(complex) * 1j
+        rows = np.arange(len(ends))
+        return self._series_flows.plus(self._products_of(rows, ends, ends, charging, len(ends)))
 
-    def state(self, voltages: NDArray[np.complex128], values: Floats) -> Floats:
-        """Return z for these bus voltages and parameter values."""
+    def squares(self, positions: Sequence[int] | Indices) -> Terms:
+        """Return |V|^2 at these nodes."""
+        count, parts = len(positions), np.add.outer([0, self.phasors], positions).ravel()
+        parts = parts.astype(np.intp)
+        return Terms.products(count, np.tile(np.arange(count), 2), np.ones(2 * count), parts, parts)
+
+    def voltage_errors(self, positions: Sequence[int] | Indices) -> Terms:
+        """Return |V|^2 less the squared set-point at these nodes."""
+        nodes = list(self.circuit.index)
+        setpoints = (self._term(self.circuit.magnitudes[nodes[i]]) for i in positions)
+        return self.squares(positions).plus(Terms.of([(-c * c, v + v)] for c, v in setpoints))
+
+    def balances(self, held: Held) -> Indices:
+        """Return which powers the first of the `equations` balance."""
+        balanced = np.ones((2, self.phasors), dtype=bool)
+        balanced[:, self.sources] = balanced[1, self.regulated] = False
+        balanced[1, list(held)] = True
+        return np.flatnonzero(balanced)
+
+    def equations(self, held: Held | None = None, mismatch: Terms | None = None) -> Terms:
+        """Return `size` equations, which hold a `mismatch` of the powers at zero.
+
+        By default that is the outputs less what is scheduled, or what is held.
+        """
+        held = held or {}
+        if mismatch is None:
+            rows = np.arange(2 * self.phasors)
+            rows[[self.phasors + i for i in held]] = -1
+            limits = Terms.of([(-value, ())] for value in held.values())
+            mismatch = self.outputs.plus(
+                -self.scheduled.gathered(rows, len(rows)),
+                limits.gathered(self.phasors + np.array(list(held), dtype=np.intp), len(rows)),
+            )
+        regulated = [i for i in self.regulated.tolist() if i not in held]
+        balances = mismatch.select(self.balances(held))
+        return balances.over(self.voltage_errors(regulated), self._definitions)
+
+    def state(self, voltages: Phasors, values: Floats | Sequence[float] = ()) -> Floats:
+        """Return z for these voltages of the nodes, and these values of the parameters."""
         z = np.zeros(self.width)
-        z[: 2 * self.buses] = np.concatenate([voltages.real, voltages.imag])
+        z[: self.nodes], z[self.phasors : self.phasors + self.nodes] = voltages.real, voltages.imag
         z[self.size :] = values
-        for i, column in self._magnitude.items():
-            z[column] = abs(voltages[i])
         for row, column in self._series.items():
-            branch = self.network.branches[row]
-            r, x = (float(c) * z[list(v)].prod() for c, v in self._impedance(row))
-            change = 1 / complex(r, x) - 1 / complex(branch.r, branch.x)
-            z[column : column + 2] = change.real, change.imag
+            admittance = 1 / complex(
+                *(self.value(part, z) for part in self.circuit.impedances[row])
+            )
+            z[column : column + 2] = admittance.real, admittance.imag
+        for span, column in self._roots.items():
+            z[column] = abs(self._across(span, voltages)) ** (1 / self.circuit.loads[span].root)
+        for column, first, second in self._products:
+            z[column] = z[first] * z[second]
+        powers = self.drawn(z) if self._current else z
+        for span, k in self._current.items():
+            current = complex(powers[k], powers[self.phasors + k]) / self._across(span, voltages)
+            z[k], z[self.phasors + k] = current.real, -current.imag
         return z
 
-    def voltages(self, z: Floats) -> NDArray[np.complex128]:
-        """Return the complex bus voltages in z, or their rates in a tangent."""
-        return z[: self.buses] + 1j * z[self.buses : 2 * self.buses]
+    def value(self, amount: Amount, z: Floats) -> float:
+        scale = z[self._column[amount.parameter]] if amount.parameter else 1.0
+        return float(amount.value) * float(scale)
 
-    def magnitudes(self, z: Floats) -> Floats:
-        """Return the auxiliary states that stand for |V|, which a solution needs positive."""
-        return z[list(self._magnitude.values())]
+    def voltages(self, z: Floats) -> Phasors:
+        """Return the voltages of the nodes in z or in each row of it, or their rates."""
+        return z[..., : self.nodes] + 1j * z[..., self.phasors : self.phasors + self.nodes]
 
-    def supply(self, z: Floats) -> tuple[float, float]:
-        """Return the active and reactive power that the slacks supply."""
-        p, q = self._supply(z).reshape(2, -1).sum(axis=1).tolist()
-        return p, q
+    def moved(self, z: Floats, step: Floats) -> Floats:
+        """Take a step in polar coordinates, in which Newton's method converges from further."""
+        voltages = self.voltages(z)
+        relative = self.voltages(step) / voltages
+        return self.state(
+            voltages * (1 + relative.real) * np.exp(1j * relative.imag), z[self.size :]
+        )
 
-    def network_at(self, values: Floats) -> Network:
-        """Return the network at these parameter values."""
-        if np.array_equal(values, self.base):
-            return self.network
-        named: dict[str, float | Fraction] = {
-            p.name: float(value) for p, value in zip(self.parameters, values, strict=True)
-        }
-        named |= {name: value_of(self.network, name) for name in self._pinned.values()}
-        if self.scale_generation and "lam" in named:
-            for bus in self.network.buses:
-                output = self.network.generation(bus.id)[0]
-                if output and bus.type != "slack":
-                    named.setdefault(f"Pg{bus.id}", float(output) * named["lam"])
-        return with_values(self.network, named)
+    def powers(self, z: Floats) -> Phasors:
+        """Return the complex power that the generators at each node must supply."""
+        return self.voltages(self.outputs(z))
 
-    def total_load(self, values: Floats) -> float:
-        """Return the nominal active load of all buses at these parameter values."""
-        loads = Terms.of([[self._scaled("Pd", bus, bus.pd) for bus in self.network.buses]])
-        return float(loads(np.concatenate([np.zeros(self.size), values]))[0])
+    def supply(self, z: Floats) -> Floats:
+        """Return the active and reactive power that the sources supply, at z or each row of it."""
+        return self._supply(z)
 
-    def load_rates(self, z: Floats, kind: str) -> Floats:
-        """Return how the power drawn at each bus moves with the case's own Pd, or Qd, there."""
-        magnitudes = np.abs(self.voltages(z))
-        scale = z[self._column["lam", -1]] if ("lam", -1) in self._column else 1.0
-        rates = np.empty(self.buses)
-        for i, (bus, vm) in enumerate(zip(self.network.buses, magnitudes, strict=True)):
-            impedance, current, power = map(float, bus.zip_p if kind == "Pd" else bus.zip_q)
-            named = (kind, bus.id) in self._column
-            rates[i] = ((impedance * vm + current) * vm + power) * (1.0 if named else scale)
-        return rates
+    @property
+    def roots(self) -> dict[Span, int]:
+        """The column of each state that stands for |V| or a root of it, which must be positive."""
+        return self._roots
 
-    def _value(self, kind: str, target: int, fixed: Fraction) -> tuple[Fraction, tuple[int, ...]]:
-        column = self._column.get((kind, target))
-        return (fixed, ()) if column is None else (Fraction(1), (column,))
+    def polar_jacobian(self, z: Floats) -> Floats:
+        """Return the derivative of the balances by the angles, and then by the free magnitudes."""
+        count, rows = self.phasors, self.balances({})
+        phasors = z[:count] + 1j * z[count : 2 * count]
+        rates = np.append(1j * phasors, phasors / abs(phasors))[rows]
+        full = self._equations.jacobian(z)
+        polar = full[:, rows % count] * rates.real + full[:, count + rows % count] * rates.imag
+        auxiliary, defining = full[:, 2 * count : self.size], slice(2 * count, self.size)
+        response = np.linalg.solve(auxiliary[defining], polar[defining])
+        return np.asarray(polar[: len(rows)] - auxiliary[: len(rows)] @ response)
 
-    def _scaled(self, kind: str, bus: Bus, fixed: Fraction) -> tuple[Fraction, tuple[int, ...]]:
-        named = (kind, bus.id) in self._column or (kind, bus.id) in self._pinned
-        if named or ("lam", -1) not in self._column:
-            return self._value(kind, bus.id, fixed)
-        return fixed, (self._column["lam", -1],)
+    @cached_property
+    def _equations(self) -> Terms:
+        return self.equations()
 
-    def _scheduled(self, bus: Bus) -> Term:
-        output = self.network.generation(bus.id)[0]
-        scales = self.scale_generation and output
-        return self._scaled("Pg", bus, output) if scales else self._value("Pg", bus.id, output)
+    @cached_property
+    def _supply(self) -> Terms:
+        rows = np.full((2, self.phasors), -1)
+        rows[:, self.sources] = [[0], [1]]
+        return self.outputs.gathered(rows.ravel(), 2)
 
-    def _impedance(self, row: int) -> list[tuple[Fraction, tuple[int, ...]]]:
-        branch = self.network.branches[row]
-        return [self._value("r", row, branch.r), self._value("x", row, branch.x)]
+    @cached_property
+    def _series_flows(self) -> Terms:
+        ends, count = self.lines.ends, len(self.circuit.branches)
+        rows = np.arange(2 * count).reshape(2, count)[[0, 0, 1, 1]]
+        near, far = ends[[0, 0, 1, 1]], ends[[0, 1, 0, 1]]
+        entries = self.lines.entries.copy()
+        entries[:, list(self._series)] = 0
+        flows = self._products_of(
+            rows.ravel(), near.ravel(), far.ravel(), entries.ravel(), 2 * count
+        )
+        for k, column in self._series.items():
+            branch = replace(self.circuit.branches[k], r=ONE, x=ZERO)
+            unit = float_branches([branch], self.circuit.index, nearest=True).entries[:, 0]
+            for part, entry in enumerate((unit, 1j * unit)):
+                terms = self._products_of(rows[:, k], near[:, k], far[:, k], entry, 2 * count)
+                flows = flows.plus(terms.times(column + part))
+        return flows
 
-    def _square(self, i: int) -> list[Term]:
-        return [(1.0, (i, i)), (1.0, (self.buses + i, self.buses + i))]
+    @cached_property
+    def _definitions(self) -> Terms:
+        """The equations of the sources' voltages, and then of the auxiliary states."""
+        rows: list[list[Term]] = []
+        for i, (node, direction) in zip(self.sources, self.circuit.directions.items(), strict=True):
+            size, factor = self._term(self.circuit.magnitudes[node])
+            rows.append([(1.0, (i,)), (-direction.real * size, factor)])
+            rows.append([(1.0, (self.phasors + i,)), (-direction.imag * size, factor)])
+        for row, g in self._series.items():
+            (r, at_r), (x, at_x) = map(self._term, self.circuit.impedances[row])
+            rows.append([(r, (g, *at_r)), (-x, (g + 1, *at_x)), (-1.0, ())])
+            rows.append([(x, (g, *at_x)), (r, (g + 1, *at_r))])
+        for span in self._roots:
+            magnitude = self._powers[span, self.circuit.loads[span].root]
+            rows.append([*self._square(span), (-1.0, (magnitude, magnitude))])
+        rows += [[(1.0, (first, second)), (-1.0, (k,))] for k, first, second in self._products]
+        return Terms.of(rows)
 
-    def _outputs(self) -> tuple[list[list[Term]], list[list[Term]]]:
-        powers: list[Power] = [([], []) for _ in range(self.buses)]
-        index = self.network.index
-        for number, entries in admittances(self.network).items():
-            for other, admittance in entries.items():
-                self._add_power(powers[index[number]], index[number], index[other], admittance)
-        for row in self._series:
-            for _, a, b, admittance, factor in self._changes(row):
-                self._add_power(powers[a], a, b, admittance, factor)
-        for i, bus in enumerate(self.network.buses):
-            powers[i][0].extend(self._load(i, self._scaled("Pd", bus, bus.pd), bus.zip_p))
-            powers[i][1].extend(self._load(i, self._scaled("Qd", bus, bus.qd), bus.zip_q))
-        return [power[0] for power in powers], [power[1] for power in powers]
+    def _new_state(self) -> int:
+        self.size += 1
+        return self.size - 1
 
-    def _load(
-        self, i: int, size: tuple[Fraction, tuple[int, ...]], shares: Sequence[Fraction]
-    ) -> Iterator[Term]:
-        (value, factor), (impedance, current, power) = size, shares
-        if impedance:
-            yield from ((value * impedance, square + factor) for _, square in self._square(i))
-        if current:
-            yield value * current, (self._magnitude[i], *factor)
-        yield value * power, factor
+    def _power(self, span: Span, exponent: int) -> int:
+        """Return the state of a power of the span's root, made by repeated squaring."""
+        if (span, exponent) not in self._powers:
+            halves = [self._power(span, half) for half in (exponent // 2, (exponent + 1) // 2)]
+            self._powers[span, exponent] = self._new_state()
+            self._products.append((self._powers[span, exponent], halves[0], halves[1]))
+        return self._powers[span, exponent]
 
-    def _add_power(
-        self, power: Power, a: int, b: int, admittance: Complex, factor: tuple[int, ...] = ()
-    ) -> None:
-        """Add the terms of V_a conj(Y V_b)."""
-        real, imaginary = float(admittance.real), float(admittance.imag)
-        fa, fb = self.buses + a, self.buses + b
-        for aligned in ((a, b, *factor), (fa, fb, *factor)):
-            power[0].append((real, aligned))
-            power[1].append((-imaginary, aligned))
-        if a != b:
-            for sign, crossed in ((1, (fa, b, *factor)), (-1, (a, fb, *factor))):
-                power[0].append((sign * imaginary, crossed))
-                power[1].append((sign * real, crossed))
+    def _term(self, amount: Amount) -> tuple[Fraction, tuple[int, ...]]:
+        return amount.value, (self._column[amount.parameter],) if amount.parameter else ()
 
-    def _entries(self, branch: Branch) -> Iterator[tuple[int, int, int, Complex]]:
-        ends = self.network.index[branch.from_bus], self.network.index[branch.to_bus]
-        for k, admittance in enumerate(branch_admittances(branch)):
-            yield k // 2, ends[k // 2], ends[k % 2], admittance
+    def _load_terms(self, span: Span, amount: Amount, exponent: Exponent) -> list[Term]:
+        size, factor = self._term(amount)
+        if exponent == 2:
+            return [(size * int(sign), pair + factor) for sign, pair in self._square(span)]
+        if exponent:
+            factor += (self._powers[span, int(exponent * self.circuit.loads[span].root)],)
+        return [(size, factor)]
 
-    def _changes(self, row: int) -> Iterator[tuple[int, int, int, Complex, tuple[int, ...]]]:
-        """Yield what a change in a branch's series conductance and susceptance adds to it."""
-        if row in self._series:
-            unit = replace(self.network.branches[row], r=Fraction(1), x=Fraction(0), b=Fraction(0))
-            for end, a, b, admittance in self._entries(unit):
-                yield end, a, b, admittance, (self._series[row],)
-                yield (
-                    end,
-                    a,
-                    b,
-                    Complex(-admittance.imag, admittance.real),
-                    (self._series[row] + 1,),
-                )
+    def _square(self, span: Span) -> list[Term]:
+        ends = [
+            (s, self.circuit.index[n]) for s, n in zip((1, -1), span, strict=True) if n is not None
+        ]
+        parts = 0, self.phasors
+        return [(s * t, (k + a, k + b)) for k in parts for s, a in ends for t, b in ends]
 
-    def _definitions(self) -> Iterator[list[Term]]:
-        """Yield the equations of the slack voltages and of the auxiliary states."""
-        for number in self.network.slacks:
-            i = self.network.index[number]
-            value, factor = self.setpoint(self.network.bus(number))
-            direction = slack_direction(self.network, number)
-            yield [(1.0, (i,)), (-direction.real * value, factor)]
-            yield [(1.0, (self.buses + i,)), (-direction.imag * value, factor)]
-        for i, column in self._magnitude.items():
-            yield [*self._square(i), (-1.0, (column, column))]
-        for row, column in self._series.items():
-            branch = self.network.branches[row]
-            norm = branch.r**2 + branch.x**2
-            g = [(branch.r / norm, ()), (Fraction(1), (column,))]
-            b = [(-branch.x / norm, ()), (Fraction(1), (column + 1,))]
-            (r, at_r), (x, at_x) = self._impedance(row)
-            real: list[Term] = [(c * r, v + at_r) for c, v in g]
-            yield [*real, *((-c * x, v + at_x) for c, v in b), (-1.0, ())]
-            yield [*((c * x, v + at_x) for c, v in g), *((c * r, v + at_r) for c, v in b)]
+    def _across(self, span: Span, voltages: Phasors) -> complex:
+        start, end = (0 if node is None else voltages[self.circuit.index[node]] for node in span)
+        return complex(start - end)
+
+    def _products_of(
+        self, rows: Indices, near: Indices, far: Indices, entries: Phasors, count: int | None = None
+    ) -> Terms:
+        """Return the powers V_near conj(Y V_far), added into `count` rows of each kind."""
+        count, m = self.phasors if count is None else count, self.phasors
+        g, b, mutual = entries.real, entries.imag, near != far
+        return Terms.products(
+            2 * count,
+            np.concatenate([rows] * 4 + [count + rows] * 4),
+            np.concatenate([g, g, b * mutual, -b * mutual, -b, -b, g * mutual, -g * mutual]),
+            np.concatenate([near, m + near, m + near, near] * 2),
+            np.concatenate([far, m + far, far, m + far] * 2),
+        )

@@ -11,15 +11,9 @@ from itertools import pairwise
 import numpy as np
 
 from algpf.grid.formulations.dispatch import Dispatch, with_default_costs
-from algpf.grid.formulations.phasors import (
-    CURRENT,
-    Phasors,
-    constant,
-    has_share,
-    largest_modulus,
-    zip_load,
-)
+from algpf.grid.formulations.phasors import Phasors, constant, drawn, largest_modulus
 from algpf.grid.model.admittance import rotation
+from algpf.grid.model.circuit import circuit_of
 from algpf.grid.model.elements import ZERO, Branch, Bus
 from algpf.grid.network import Network
 from algpf.moments.conic import Floats
@@ -41,7 +35,8 @@ class OpfModel:
         _check_limits(network)
         self.network, self.notes = with_default_costs(network)
         self.problem = problem = Problem()
-        self.phasors = Phasors(network, problem, {bus.id: bus.vmax for bus in network.buses})
+        self._circuit = circuit_of(network)
+        self.phasors = Phasors(self._circuit, problem, {bus.id: bus.vmax for bus in network.buses})
         self._restrictions: list[Poly] = []
         self.dispatch = Dispatch(self.network, problem)
         self.supply: dict[int, Poly] = {}
@@ -94,13 +89,14 @@ class OpfModel:
 
     def _load(self, bus: Bus) -> Poly:
         square, size = self.phasors.square[bus.id], Poly({})
-        if has_share(bus, CURRENT):
+        load = self._circuit.load(bus.id)
+        if load.root:
             size = self.problem.add_variable("real", bus.vmax, nonnegative=True)
             self.problem.equalities.append(size * size - square)
             self.problem.inequalities.append(size)
             if bus.vmax is not None:
                 self.problem.cuts.append((size - (bus.vmin or 0)) * (-size + bus.vmax))
-        return zip_load(bus, square, size, Poly.constant(1))
+        return drawn(load, {2: square, 1: size, 0: Poly.constant(1)})
 
     def _limit_flows(self, branch: Branch, flows: tuple[Poly, Poly]) -> None:
         for flow in flows if branch.rate_a else ():

@@ -6,12 +6,10 @@ from collections.abc import Mapping
 from fractions import Fraction
 
 from algpf.grid.model.admittance import Complex, branch_admittances
-from algpf.grid.model.elements import Bus
-from algpf.grid.network import Network
+from algpf.grid.model.circuit import Circuit, Load
+from algpf.grid.model.laws import Exponent
 from algpf.moments.polynomial import Poly, Rational
 from algpf.moments.problem import Problem
-
-IMPEDANCE, CURRENT = 0, 1
 
 
 def constant(value: Complex) -> Poly:
@@ -19,21 +17,23 @@ def constant(value: Complex) -> Poly:
 
 
 class Phasors:
-    """The voltages of a network as the first variables of a problem, and the powers they cause.
+    """The voltages of a circuit as the first variables of a problem, and the powers they cause.
 
     `radii` bounds the magnitudes.
     """
 
     def __init__(
-        self, network: Network, problem: Problem, radii: Mapping[int, Rational | None]
+        self, circuit: Circuit, problem: Problem, radii: Mapping[int, Rational | None]
     ) -> None:
-        buses = network.buses
-        self.voltage = {bus.id: problem.add_variable("complex", radii[bus.id]) for bus in buses}
+        circuit.require_zip("a moment relaxation")
+        self.voltage = {n: problem.add_variable("complex", radii[n]) for n in circuit.index}
         self._mirror = {number: voltage.conjugate() for number, voltage in self.voltage.items()}
-        self.square = {bus.id: self.product(bus.id, bus.id) for bus in buses}
-        leaving = {b.id: [self.square[b.id] * Poly.constant(b.gs, -b.bs)] for b in buses}
+        self.square = {node: self.product(node, node) for node in circuit.index}
+        leaving: dict[int, list[Poly]] = {node: [] for node in circuit.index}
+        for (row, column), entry in circuit.admittances.items():
+            leaving[row].append(self.product(row, column) * constant(entry.conjugate()))
         self.flows: list[tuple[Poly, Poly]] = []  # into each branch, at its two ends
-        for branch in network.branches:
+        for branch in circuit.branches:
             f, t = branch.from_bus, branch.to_bus
             ff, ft, tf, tt = (constant(y.conjugate()) for y in branch_admittances(branch))
             sent = self.square[f] * ff + self.product(f, t) * ft
@@ -48,21 +48,10 @@ class Phasors:
         return self.voltage[first] * self._mirror[second]
 
 
-def has_share(bus: Bus, kind: int) -> bool:
-    """Tell whether some of the load is of constant `IMPEDANCE`, or of constant `CURRENT`."""
-    return bool((bus.zip_p[kind] and bus.pd) or (bus.zip_q[kind] and bus.qd))
-
-
-def zip_load(bus: Bus, square: Poly, magnitude: Poly, one: Poly) -> Poly:
-    """Return the complex load, given what stands for `|V|^2`, `|V|` and 1."""
-    if bus.is_constant_power:
-        return one * Poly.constant(bus.pd, bus.qd)
-    return Poly.sum(
-        power * Poly.constant(bus.pd * active, bus.qd * reactive)
-        for power, active, reactive in zip(
-            (square, magnitude, one), bus.zip_p, bus.zip_q, strict=True
-        )
-    )
+def drawn(load: Load, powers: Mapping[Exponent, Poly]) -> Poly:
+    """Return a complex load, given what stands for each power of `|V|`."""
+    active, reactive = load.draw(lambda amount, exponent: powers[exponent] * amount.value)
+    return Poly.sum([*active, *(term * Poly.constant(0, 1) for term in reactive)])
 
 
 def largest_modulus(problem: Problem, polynomial: Poly) -> Fraction | None:

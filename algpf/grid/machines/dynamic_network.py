@@ -9,8 +9,10 @@ from typing import Any
 from algpf.algebra.polynomials.parsing import NAME, parse, shorten
 from algpf.dynamics.description import Description
 from algpf.grid.machines.devices import DEVICES, Device
-from algpf.grid.model.admittance import Complex, branch_admittances, slack_direction, turns_ratio
+from algpf.grid.model.admittance import Complex, turns_ratio
+from algpf.grid.model.circuit import Amount, circuit_of
 from algpf.grid.model.elements import Bus
+from algpf.grid.model.laws import Exponent, response
 from algpf.grid.model.parameters import parse_parameters, value_of
 from algpf.grid.network import Network
 from algpf.runtime.errors import InputError
@@ -94,7 +96,7 @@ class _Writer:
         self.recovering = {number for number, device in self.devices if not device.is_source}
         self.voltage = dict(zip(network.index, map(complex, voltages), strict=True))
         self.values: dict[str, Fraction] = {}
-        self.free: dict[tuple[str, int], str] = {}
+        self.circuit = circuit_of(network)
         self.branch: dict[str, float] = {}
         self.bus_definitions: dict[str, str] = {}
         self.definitions: dict[str, str] = {}
@@ -105,9 +107,9 @@ class _Writer:
         self.outflow: dict[int, list[tuple[str, str]]] = {number: [] for number in network.index}
 
     def add_devices(self) -> None:
-        supply = self.supplies()
         for number, device in self.devices:
-            power = supply[number] if device.is_source else -self.demand(self.network.bus(number))
+            bus = self.network.bus(number)
+            power = self.supply(number) if device.is_source else -self.demand(bus)
             self.add_device(number, device, power)
         for island in self.network.islands:
             if all(number in self.sources for number in island if number in self.network.slacks):
@@ -117,22 +119,13 @@ class _Writer:
                 self.branch |= zip(_phasor(number), (voltage.real, voltage.imag), strict=True)
 
     def demand(self, bus: Bus) -> complex:
-        size = abs(self.voltage[bus.id])
-        active, reactive = (z * size**2 + i * size + p for z, i, p in (bus.zip_p, bus.zip_q))
+        active, reactive = (response(law, abs(self.voltage[bus.id])) for law in bus.laws)
         return complex(bus.pd * active, bus.qd * reactive)
 
-    def supplies(self) -> dict[int, complex]:
-        """Return what the generators of each bus supply at the given voltages."""
-        current = {b.id: complex(b.gs, b.bs) * self.voltage[b.id] for b in self.network.buses}
-        for branch in self.network.branches:
-            ff, ft, tf, tt = map(complex, branch_admittances(branch))
-            start, end = self.voltage[branch.from_bus], self.voltage[branch.to_bus]
-            current[branch.from_bus] += ff * start + ft * end
-            current[branch.to_bus] += tf * start + tt * end
-        return {
-            bus.id: self.voltage[bus.id] * current[bus.id].conjugate() + self.demand(bus)
-            for bus in self.network.buses
-        }
+    def supply(self, number: int) -> complex:
+        """Return what the generators of a bus supply at the given voltages."""
+        current = sum(complex(y) * self.voltage[n] for n, y in self.circuit.matrix[number].items())
+        return self.voltage[number] * current.conjugate() + self.demand(self.network.bus(number))
 
     def add_device(self, number: int, device: Device, power: complex) -> None:
         def local(text: str) -> str:
@@ -183,19 +176,13 @@ class _Writer:
                     f"{parameter.name} has no effect, because a device replaces that generator. "
                     f"Use its own set-point, E{held[0]} or Vref{held[0]}."
                 )
-            self.free[parameter.kind, parameter.target] = parameter.name
             self.values[parameter.name] = value_of(self.network, parameter.name)
-
-    def quantity(self, kind: str, target: int, value: Fraction) -> str:
-        return self.free.get((kind, target), f"({value})")
-
-    def setpoint(self, bus: Bus) -> str:
-        shared = self.free.get(("V", -1)) if bus.type == "slack" else None
-        return self.free.get(("Vg", bus.id), shared or f"({self.network.setpoint(bus.id)})")
+        self.circuit = circuit_of(self.network, parameters)
 
     def add_network(self) -> None:
         for position, branch in enumerate(self.network.branches):
-            r, x = self.quantity("r", position, branch.r), self.quantity("x", position, branch.x)
+            own = Amount(branch.r), Amount(branch.x)
+            r, x = map(_amount, self.circuit.impedances.get(position, own))
             series = f"{r}/({r}^2 + {x}^2)", f"-{x}/({r}^2 + {x}^2)"
             charging = "0", f"({branch.b / 2})"
             inverse_ratio = turns_ratio(branch).inverse()
@@ -216,13 +203,15 @@ class _Writer:
         holds_voltage = bus.type != "pq" and number not in self.sources
         is_infinite = holds_voltage and bus.type == "slack"
         if is_infinite:
-            direction = _constant(slack_direction(self.network, number))
+            direction = _constant(self.circuit.directions[number])
             self.bus_definitions |= zip(
-                (vd, vq), _times(direction, (self.setpoint(bus), "0")), strict=True
+                (vd, vq),
+                _times(direction, (_amount(self.circuit.magnitudes[number]), "0")),
+                strict=True,
             )
         else:
             self.algebraic += [vd, vq]
-        loads = self.load(bus, "Pd", bus.pd, bus.zip_p), self.load(bus, "Qd", bus.qd, bus.zip_q)
+        loads = self.load(number)
         if number in self.recovering:
             self.bus_definitions |= {f"PL{number}": loads[0], f"QL{number}": loads[1]}
             loads = "0", "0"
@@ -230,27 +219,30 @@ class _Writer:
             return
         shunt = _times((f"({bus.gs})", f"({bus.bs})"), (vd, vq))
         real, imaginary = (" + ".join(p) for p in zip(shunt, *self.outflow[number], strict=True))
-        pg, qg = self.network.generation(number)
         has_generator = bool(self.network.generators_at(number)) and number not in self.sources
         if not has_generator and loads == ("0", "0"):
             # A balance of power would also hold at zero voltage.
             self.constraints += [real, imaginary]
             return
         active, reactive = _times((vd, vq), (real, f"-({imaginary})"))
-        supplied = (self.quantity("Pg", number, pg), f"({qg})") if has_generator else ("0", "0")
+        supplied = [*map(_amount, self.circuit.supplied(number))] if has_generator else ["0", "0"]
         self.constraints.append(f"{active} + {loads[0]} - {supplied[0]}")
         if holds_voltage:
-            self.constraints.append(f"{vd}^2 + {vq}^2 - {self.setpoint(bus)}^2")
+            self.constraints.append(
+                f"{vd}^2 + {vq}^2 - {_amount(self.circuit.magnitudes[number])}^2"
+            )
         else:
             self.constraints.append(f"{reactive} + {loads[1]} - {supplied[1]}")
 
-    def load(self, bus: Bus, kind: str, nominal: Fraction, shares: Sequence[Fraction]) -> str:
-        if not nominal and (kind, bus.id) not in self.free:
-            return "0"
-        size = self.free.get((kind, bus.id), f"({nominal})*{self.free.get(('lam', -1), 1)}")
-        square = f"(Vd{bus.id}^2 + Vq{bus.id}^2)"
-        shapes = zip(shares, (square, f"sqrt{square}", "1"), strict=True)
-        return f"{size}*({' + '.join(f'({share})*{shape}' for share, shape in shapes if share)})"
+    def load(self, number: int) -> tuple[str, str]:
+        square = f"(Vd{number}^2 + Vq{number}^2)"
+
+        def term(amount: Amount, exponent: Exponent) -> str:
+            shapes: dict[Exponent, str] = {0: "1", 1: f"sqrt{square}", 2: square}
+            return f"{_amount(amount)}*{shapes.get(exponent, f'{square}^({exponent}/2)')}"
+
+        active, reactive = self.circuit.load(number).draw(term)
+        return " + ".join(active) or "0", " + ".join(reactive) or "0"
 
     def finish(self) -> Description:
         label = self.network.name
@@ -275,6 +267,10 @@ class _Writer:
 
 def _phasor(number: int) -> tuple[str, str]:
     return f"Vd{number}", f"Vq{number}"
+
+
+def _amount(amount: Amount) -> str:
+    return f"(({amount.value})*{amount.parameter})" if amount.parameter else f"({amount.value})"
 
 
 def _constant(value: Complex) -> tuple[str, str]:

@@ -1,4 +1,4 @@
-"""Admittances of branches and buses, exactly and in floating point."""
+"""Admittances of branches, exactly and in floating point."""
 
 from __future__ import annotations
 
@@ -6,15 +6,15 @@ import math
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from algpf.grid.model.data import NetworkData
 from algpf.grid.model.elements import ONE, ZERO, Branch
 from algpf.runtime.errors import InputError
+from algpf.runtime.numbers import to_fmpq
 
 if TYPE_CHECKING:
-    from collections.abc import Iterable
+    from collections.abc import Iterable, Mapping, Sequence
 
+    import numpy as np
     from numpy.typing import NDArray
-    from scipy.sparse import csr_array
 
 _ROTATION_DENOMINATOR = 10**7
 
@@ -47,6 +47,10 @@ class Complex:
             self.real * other.real - self.imag * other.imag,
             self.real * other.imag + self.imag * other.real,
         )
+
+    def in_flint(self) -> Complex:
+        """Return the number with FLINT's rationals as parts, as its polynomials need."""
+        return Complex(to_fmpq(self.real), to_fmpq(self.imag))
 
     def inverse(self) -> Complex:
         norm = self.real**2 + self.imag**2
@@ -93,18 +97,16 @@ def rotation(degrees: Fraction) -> Complex:
     return point
 
 
-def slack_direction(network: NetworkData, number: int) -> Complex:
-    """Return a slack's unit phasor in the equations: 1, unless its island has an earlier slack."""
-    return rotation(network.bus(number).va_deg - network.reference(number).va_deg)
-
-
 def turns_ratio(branch: Branch) -> Complex:
     return rotation(branch.shift_deg) * branch.tap if branch.shift_deg else Complex(branch.tap)
 
 
 def branch_admittances(branch: Branch) -> BranchAdmittances:
-    series = Complex(branch.r, branch.x).inverse()
-    own = series + Complex(ZERO, branch.b / 2)
+    return _pi(branch, Complex(branch.r, branch.x).inverse(), branch.b)
+
+
+def _pi(branch: Branch, series: Complex, charging: Fraction) -> BranchAdmittances:
+    own = series + Complex(ZERO, charging / 2)
     if branch.tap == 1 and not branch.shift_deg:  # most branches, and fractions are slow
         return BranchAdmittances(own, -series, -series, own)
     inverse_ratio = turns_ratio(branch).inverse()
@@ -113,18 +115,7 @@ def branch_admittances(branch: Branch) -> BranchAdmittances:
     )
 
 
-def admittances(network: NetworkData) -> dict[int, dict[int, Complex]]:
-    """Return the exact bus admittance matrix as `Y[bus][other]`, by bus number."""
-    matrix = {bus.id: {bus.id: Complex(bus.gs, bus.bs)} for bus in network.buses}
-    for branch in network.branches:
-        f, t = branch.from_bus, branch.to_bus
-        places = (f, f), (f, t), (t, f), (t, t)
-        for (row, column), entry in zip(places, branch_admittances(branch), strict=True):
-            matrix[row][column] = matrix[row].get(column, Complex()) + entry
-    return matrix
-
-
-def floats(values: Iterable[Fraction]) -> NDArray[Any]:
+def floats(values: Iterable[Fraction]) -> NDArray[np.float64]:
     import numpy as np
 
     try:
@@ -134,54 +125,35 @@ def floats(values: Iterable[Fraction]) -> NDArray[Any]:
 
 
 class FloatBranches(NamedTuple):
-    """Arrays over `network.branches`. The ends are positions in `network.buses`."""
+    """Arrays with a column for each branch. `ends` are positions of nodes.
 
-    start: NDArray[Any]
-    end: NDArray[Any]
-    series: NDArray[Any]
-    ratio: NDArray[Any]
-    ff: NDArray[Any]
-    ft: NDArray[Any]
-    tf: NDArray[Any]
-    tt: NDArray[Any]
+    `entries` are the four admittances without the `charging`, which is a susceptance at each end.
+    """
+
+    ends: NDArray[np.intp]
+    ratio: NDArray[np.complex128]
+    entries: NDArray[np.complex128]
+    charging: NDArray[np.float64]
 
 
-def float_branches(network: NetworkData) -> FloatBranches:
+def float_branches(
+    branches: Sequence[Branch], index: Mapping[int, int], nearest: bool = False
+) -> FloatBranches:
+    """With `nearest`, which is slower, each admittance is its exact value rounded once."""
     import numpy as np
 
-    branches = network.branches
-    start = np.array([network.index[branch.from_bus] for branch in branches], dtype=np.intp)
-    end = np.array([network.index[branch.to_bus] for branch in branches], dtype=np.intp)
+    ends = np.array([(index[b.from_bus], index[b.to_bus]) for b in branches], dtype=np.intp)
     ratio = floats(branch.tap for branch in branches).astype(complex)
     for position, branch in enumerate(branches):
         if branch.shift_deg:
             ratio[position] = complex(turns_ratio(branch))
     with np.errstate(all="ignore"):
         series = 1 / (floats(b.r for b in branches) + 1j * floats(b.x for b in branches))
-        own = series + 0.5j * floats(branch.b for branch in branches)
-        entries = own / abs(ratio) ** 2, -series / ratio.conj(), -series / ratio, own
-    if not np.isfinite(entries).all():
+        turns = np.array([1 / abs(ratio) ** 2, -1 / ratio.conj(), -1 / ratio, np.ones(len(ratio))])
+        entries, charging = series * turns, floats(b.b for b in branches) / 2 * turns[::3].real
+    if not (np.isfinite(entries).all() and np.isfinite(charging).all()):
         raise InputError("a branch's admittance is too large for floating point.")
-    return FloatBranches(start, end, series, ratio, *entries)
-
-
-def admittance_entries(network: NetworkData) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:
-    """Return rows, columns and values, of which those at one place add up. This needs no scipy."""
-    import numpy as np
-
-    lines = float_branches(network)
-    diagonal = np.arange(len(network.buses))
-    shunts = floats(b.gs for b in network.buses) + 1j * floats(b.bs for b in network.buses)
-    return (
-        np.concatenate([diagonal, lines.start, lines.start, lines.end, lines.end]),
-        np.concatenate([diagonal, lines.start, lines.end, lines.start, lines.end]),
-        np.concatenate([shunts, lines.ff, lines.ft, lines.tf, lines.tt]),
-    )
-
-
-def admittance_matrix(network: NetworkData) -> csr_array[Any]:
-    """Return the sparse bus admittance matrix, in the order of `network.buses`."""
-    from scipy.sparse import csr_array
-
-    rows, columns, values = admittance_entries(network)
-    return csr_array((values, (rows, columns)), shape=(len(network.buses),) * 2)
+    for k, branch in enumerate(branches if nearest else ()):
+        entries[:, k] = [*map(complex, _pi(branch, Complex(branch.r, branch.x).inverse(), ZERO))]
+        charging[0, k] = branch.b / (2 * branch.tap**2)
+    return FloatBranches(ends.reshape(-1, 2).T, ratio, entries.astype(complex), charging)

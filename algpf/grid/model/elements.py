@@ -10,8 +10,9 @@ import operator
 from collections.abc import Mapping
 from dataclasses import MISSING, dataclass, fields
 from fractions import Fraction
-from typing import Any, Literal, TypeVar
+from typing import Literal, TypeVar
 
+from algpf.grid.model.laws import ZIP_EXPONENTS, Law, as_law, zip_law
 from algpf.runtime.errors import InputError
 from algpf.runtime.numbers import exact
 
@@ -24,6 +25,7 @@ Table = Literal["bus", "branch", "gen"]
 
 ZipShares = tuple[Fraction, Fraction, Fraction]
 CONSTANT_POWER: ZipShares = (ZERO, ZERO, ONE)
+_STEADY: Law = ((ONE, 0),)
 
 
 class ElementError(InputError):
@@ -58,7 +60,8 @@ class Bus:
     """A bus with its load and shunt.
 
     The active load is `pd * (z |V|^2 + i |V| + p)` for `zip_p = (z, i, p)`, and the reactive load
-    likewise. `vm` and `va_deg` start Newton's method, and `va_deg` is also a slack's angle.
+    likewise; `law_p` and `law_q` give any other law of `laws`. `vm` and `va_deg` are a hint of the
+    solution, and `va_deg` is also a slack's angle.
     """
 
     id: int
@@ -77,6 +80,8 @@ class Bus:
     area: Fraction = ONE
     zone: Fraction = ONE
     name: str = ""
+    law_p: Law | None = None
+    law_q: Law | None = None
 
     def __post_init__(self) -> None:
         _make_bus_numbers(self, ("id",))
@@ -86,17 +91,34 @@ class Bus:
             _put(self, "type", self.type.lower())
         _make_exact(self, ("pd", "qd", "gs", "bs", "vm", "va_deg", "base_kv", "area", "zone"))
         _make_limits(self, ("vmin",), ("vmax",))
-        for name in ("zip_p", "zip_q"):
-            if getattr(self, name) is not CONSTANT_POWER:
-                _put(self, name, _zip_shares(getattr(self, name), name))
+        for name, other in (("zip_p", "law_p"), ("zip_q", "law_q")):
+            if (shares := getattr(self, name)) is not CONSTANT_POWER:
+                _put(self, name, tuple(share for share, _ in zip_law(shares, name)))
+            if (law := getattr(self, other)) is not None:
+                if getattr(self, name) != CONSTANT_POWER:
+                    raise InputError(f"a load has either {name} or {other}, not both.")
+                _put(self, other, as_law(law, other))
         _put(self, "name", str(self.name))
+
+    def __setstate__(self, state: list[object]) -> None:
+        for k, field in enumerate(fields(self)):  # older pickles lack the last fields
+            _put(self, field.name, state[k] if k < len(state) else field.default)
+
+    @property
+    def laws(self) -> tuple[Law, Law]:
+        """How the active and the reactive load depend on the voltage."""
+        return self.law_p or _zip_law(self.zip_p), self.law_q or _zip_law(self.zip_q)
+
+    @property
+    def has_steady_laws(self) -> bool:
+        """Whether any load here would draw constant power."""
+        return self.laws == (_STEADY, _STEADY)
 
     @property
     def is_constant_power(self) -> bool:
         """Whether the load, if there is one, does not depend on the voltage."""
-        return (not self.pd or self.zip_p == CONSTANT_POWER) and (
-            not self.qd or self.zip_q == CONSTANT_POWER
-        )
+        pairs = zip((self.pd, self.qd), self.laws, strict=True)
+        return not any(size and share and power for size, law in pairs for share, power in law)
 
 
 @dataclass(frozen=True, slots=True)
@@ -127,6 +149,12 @@ class Branch:
         _make_status(self)
         if not self.tap:  # MATPOWER's mark of a plain line
             _put(self, "tap", ONE)
+
+    @property
+    def places(self) -> tuple[tuple[int, int], ...]:
+        """The row and column of each of its four admittances."""
+        ends = self.from_bus, self.to_bus
+        return tuple((row, column) for row in ends for column in ends)
 
     @property
     def label(self) -> str:
@@ -221,10 +249,5 @@ def _make_status(element: Branch | Generator) -> None:
     _put(element, "in_service", bool(element.in_service))
 
 
-def _zip_shares(values: Any, name: str) -> ZipShares:
-    if isinstance(values, str) or not hasattr(values, "__len__") or len(values) != 3:
-        raise InputError(f"{name} needs three shares: constant impedance, current and power.")
-    impedance, current, power = (exact(value, name) for value in values)
-    if abs(impedance + current + power - 1) > Fraction(1, 10**9):
-        raise InputError(f"the shares in {name} must add up to 1.")
-    return impedance, current, 1 - impedance - current
+def _zip_law(shares: ZipShares) -> Law:
+    return _STEADY if shares == CONSTANT_POWER else tuple(zip(shares, ZIP_EXPONENTS, strict=True))

@@ -59,4 +59,6 @@ def _joined(leader: Bus, buses: list[Bus], shunt: Complex) -> Bus:
         vmax=min((bus.vmax for bus in buses if bus.vmax is not None), default=None),
         zip_p=leader.zip_p if len(buses) == 1 else CONSTANT_POWER,
         zip_q=leader.zip_q if len(buses) == 1 else CONSTANT_POWER,
+        law_p=leader.law_p if len(buses) == 1 else None,
+        law_q=leader.law_q if len(buses) == 1 else None,
     )

@@ -70,6 +70,8 @@ def with_load(
 ) -> AnyNetwork:
     """Add to a bus's load one whose coefficients of |V|^2, |V| and 1 are given."""
     old = network.bus(number)
+    if old.law_p or old.law_q:
+        raise InputError(f"the load at bus {number} is not a ZIP load, so none can be added to it.")
     pd, zip_p = _merged(old.pd, old.zip_p, active)
     qd, zip_q = _merged(old.qd, old.zip_q, reactive)
     return network.replace(

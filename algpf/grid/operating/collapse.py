@@ -9,7 +9,8 @@ import numpy as np
 from algpf.grid.operating.limits import Limits
 from algpf.grid.operating.rays import FOLD, Solver, Stop
 from algpf.numerics.enclosure import enclose
-from algpf.numerics.linear import Jacobian, newton
+from algpf.numerics.linear import Jacobian
+from algpf.numerics.newton import newton
 from algpf.numerics.terms import Floats, Terms
 
 _WORST_CONDITION = 1e9
@@ -63,7 +64,7 @@ def terminal(
         return None
     system = line.over(condition)
     jacobian = Jacobian(system, len(z))
-    zero = newton(jacobian, z, iterations=4)
+    zero = newton(jacobian, z, iterations=4).zero
     if zero is None or abs(zero[column] - value) > 1e-6 * (1 + abs(value)):
         return None
     try:
@@ -79,16 +80,14 @@ def sensitivities(
 ) -> tuple[tuple[float, ...], tuple[float, ...]]:
     """Return how the end of a ray moves with the active and the reactive load of each bus."""
     model, multipliers = solver.model, end.multipliers()
-    free, fixed_q = model.free(), model.reactive_buses(solver.switches.held(stop.state.on))
-    by_p, by_q = np.zeros((2, model.buses))
-    by_p[free] = multipliers[: len(free)]
-    by_q[fixed_q] = multipliers[len(free) : len(free) + len(fixed_q)]
+    rows, rates = model.balances(solver.switches.held(stop.state.on)), np.zeros(2 * model.nodes)
+    rates[rows] = multipliers[: len(rows)]
+    by_p, by_q = rates.reshape(2, -1)
     # The load at a generator's own bus also enters the limit on its output, the last equation.
     if stop.cause == "limit" and (limit := limits.items[stop.index]).kind in ("active", "reactive"):
         own = by_p if limit.kind == "active" else by_q
         own[model.network.index[limit.target]] += multipliers[-1] * (-1 if limit.end else 1)
     elif stop.cause == "switch" and stop.index not in stop.state.on:
         by_q[solver.switches.position(stop.index)] += multipliers[-1]
-    by_p *= model.load_rates(end.z, "Pd")
-    by_q *= model.load_rates(end.z, "Qd")
+    rates *= model.load_rates(end.z).ravel()
     return tuple(by_p.tolist()), tuple(by_q.tolist())

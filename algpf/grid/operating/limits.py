@@ -9,8 +9,9 @@ from fractions import Fraction
 
 import numpy as np
 
-from algpf.grid.formulations.floating import FlowModel, Held
+from algpf.grid.formulations.floating import Held
 from algpf.grid.model.elements import Bus
+from algpf.grid.operating.model import FlowModel
 from algpf.numerics.terms import Floats, Term, Terms
 from algpf.runtime.errors import InputError
 
@@ -73,20 +74,20 @@ class Limits:
                 for i, bus in enumerate(buses)
                 if self._voltage_moves(bus, switching)
             }
-            self._add("voltage", "V", model.squares, moving)
+            self._add("voltage", "V", model.squares(range(model.nodes)), moving)
         if "reactive" in kinds:
             types = ("slack",) if switching else ("slack", "pv")
             ranges = {
                 i: _output_range(model, b, "q") for i, b in enumerate(buses) if b.type in types
             }
-            self._add("reactive", "Q", model.reactive, ranges)
+            self._add("reactive", "Q", model.outputs, ranges, model.phasors)
         if "active" in kinds:
             ranges = {
                 i: _output_range(model, bus, "p")
                 for i, bus in enumerate(buses)
-                if model.output_varies(bus)
+                if bus.type == "slack" or model.circuit.supplied(bus.id)[0].parameter
             }
-            self._add("active", "P", model.active, ranges)
+            self._add("active", "P", model.outputs, ranges)
         if box is not None:
             self._add_box(box)
         self._flows = self._add_lines() if "line" in kinds else Terms.of([])
@@ -107,30 +108,35 @@ class Limits:
         flow = self._flows.select([2 * line, 2 * line + 1])
         p, q = len(z), len(z) + 1
         circle: list[Term] = [(1.0, (p, p)), (1.0, (q, q)), (-(self.items[index].value ** 2), ())]
-        equations = flow + Terms.of([[(-1.0, (p,))], [(-1.0, (q,))], circle])
+        equations = flow.plus(Terms.of([[(-1.0, (p,))], [(-1.0, (q,))], circle]))
         return equations, np.concatenate([z, flow(z)])
 
     def _voltage_moves(self, bus: Bus, switching: bool) -> bool:
         if bus.type == "pq":
             return True
-        value, parameter = self._model.setpoint(bus)
+        value, parameter = self._model.circuit.magnitudes[bus.id]
         inside = (bus.vmin or 0) <= value and (bus.vmax is None or value <= bus.vmax)
         return bool(parameter) or (switching and bus.type == "pv" and inside)
 
     def _add(
-        self, kind: str, letter: str, quantity: Terms, ranges: dict[int, list[Fraction | None]]
+        self,
+        kind: str,
+        letter: str,
+        quantity: Terms,
+        ranges: dict[int, list[Fraction | None]],
+        first: int = 0,
     ) -> None:
         for side, name in enumerate(("min", "max")):
             rows, constants = [], []
             for i, bounds in ranges.items():
                 bound, number = bounds[side], self._model.network.buses[i].id
                 if bound is not None and (kind != "voltage" or bound > 0):
-                    rows.append(i)
+                    rows.append(first + i)
                     constants.append([(-(bound**2 if kind == "voltage" else bound), ())])
                     self.items.append(
                         Limit(f"{letter}{name} at bus {number}", kind, number, bound, side)
                     )
-            excess = quantity.select(rows) + Terms.of(constants)
+            excess = quantity.select(rows).plus(Terms.of(constants))
             self._bounds = self._bounds.over(-excess if side else excess)
 
     def _add_box(self, box: Floats) -> None:
@@ -141,18 +147,18 @@ class Limits:
                 self.items.append(Limit(f"range of {parameter.name}", "range", k, Fraction(bound)))
 
     def _add_lines(self) -> Terms:
-        flows: list[list[Term]] = []
+        rows, count = [], len(self._model.network.branches)
         seen: Counter[frozenset[int]] = Counter()
         for row, branch in enumerate(self._model.network.branches):
             pair = frozenset((branch.from_bus, branch.to_bus))
             seen[pair] += 1
             if branch.rate_a:
                 label = f"rating of {branch.label}" + (f" ({seen[pair]})" if seen[pair] > 1 else "")
-                for end, power in enumerate(self._model.flows(row)):
-                    flows.extend(power)
+                for end in (0, 1):
+                    rows += [end * count + row, (2 + end) * count + row]
                     at = f"{label} at bus {(branch.from_bus, branch.to_bus)[end]}"
                     self.items.append(Limit(at, "line", row, branch.rate_a, end))
-        return Terms.of(flows)
+        return self._model.flows.select(rows)
 
 
 class Switches:
@@ -172,7 +178,7 @@ class Switches:
         self._rows = np.array([order[i] for i, _, _ in self._entries], dtype=np.intp)
         self._signs = np.array([sign for _, sign, _ in self._entries], dtype=np.float64)
         self._bounds = np.array([float(bound) for _, _, bound in self._entries])
-        self._outputs = model.reactive.select(positions)
+        self._outputs = model.outputs.select([model.phasors + i for i in positions])
         self._errors = model.voltage_errors(positions)
 
     def __len__(self) -> int:
@@ -206,4 +212,4 @@ class Switches:
         row = [int(self._rows[index])]
         if index in on:
             return self._errors.select(row)
-        return self._outputs.select(row) + Terms.of([[(-self._entries[index][2], ())]])
+        return self._outputs.select(row).plus(Terms.of([[(-self._entries[index][2], ())]]))

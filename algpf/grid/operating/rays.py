@@ -9,10 +9,11 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from algpf.grid.formulations.floating import FlowModel
 from algpf.grid.operating.limits import Limits, Switches
-from algpf.grid.operating.newton import operating_point
-from algpf.numerics.linear import Jacobian, newton
+from algpf.grid.operating.model import FlowModel
+from algpf.grid.operating.start import operating_point
+from algpf.numerics.linear import Jacobian
+from algpf.numerics.newton import newton
 from algpf.numerics.paths import TOLERANCE, Curve, End, Point, follow
 from algpf.numerics.terms import Floats, Terms
 from algpf.runtime.errors import InputError, LimitError
@@ -90,7 +91,7 @@ class Solver:
     def _settle(self, z: Floats) -> State | None:
         on: frozenset[int] = frozenset()
         for attempt in range(20 + 2 * len(self.switches)):
-            solution = newton(Jacobian(self.equations(on), self.model.size), z)
+            solution = newton(Jacobian(self.equations(on), self.model.size), z).zero
             if solution is None:
                 return None
             z, slacks = solution, self.switches.slacks(solution, on)

@@ -159,4 +159,4 @@ class Section:
 
     def _window(self, point: Point, window: tuple[float, float]) -> Floats:
         t = self.place(point.z)
-        return np.append(self.model.magnitudes(point.z), [t - window[0], window[1] - t])
+        return np.append(point.z[list(self.model.roots.values())], [t - window[0], window[1] - t])

@@ -165,7 +165,7 @@ class Walk:
         model, null = self._solver.model, z[self._width :]
         turn = np.exp(1j * np.angle(model.voltages(self._inside) * model.voltages(z).conj()))
         turned = model.voltages(null) * turn
-        direction = np.concatenate([turned.real, turned.imag, null[2 * model.buses :], [0, 0]])
+        direction = np.concatenate([turned.real, turned.imag, null[2 * model.nodes :], [0, 0]])
         image = self._equations.rate(self._inside, direction)
         try:
             factors = self._off_fold(z)

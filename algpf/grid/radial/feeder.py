@@ -9,7 +9,9 @@ from fractions import Fraction
 from flint import fmpq
 
 from algpf.grid.model.admittance import Complex
-from algpf.grid.model.elements import Branch, Bus
+from algpf.grid.model.circuit import Circuit, circuit_of
+from algpf.grid.model.elements import Branch
+from algpf.grid.model.laws import ZIP_EXPONENTS
 from algpf.grid.network import Network
 from algpf.grid.radial.exact import parts, rational
 from algpf.runtime.errors import InputError
@@ -59,7 +61,9 @@ def slack_trees(network: Network) -> list[Node]:
     for branch in network.branches:
         corridors[branch.from_bus][branch.to_bus].append(branch)
         corridors[branch.to_bus][branch.from_bus].append(branch)
-    nodes = {bus.id: _node(network, bus) for bus in network.buses}
+    circuit = circuit_of(network)
+    circuit.require_zip("the radial method")
+    nodes = {number: _node(circuit, number) for number in circuit.index}
     reached = [nodes[number] for number in network.slacks]
     seen = set(reached)
     for node in reached:
@@ -90,18 +94,16 @@ def is_radial(network: Network) -> bool:
     return True
 
 
-def _node(network: Network, bus: Bus) -> Node:
+def _node(circuit: Circuit, number: int) -> Node:
+    load, held = circuit.load(number), circuit.magnitudes.get(number)
     shunt, current, power = (
-        rational(bus.pd * p, bus.qd * q) for p, q in zip(bus.zip_p, bus.zip_q, strict=True)
+        rational(*(sum(amount.value for amount, e in parts if e == exponent) for parts in load))
+        for exponent in ZIP_EXPONENTS
     )
-    generation = rational() if bus.type == "slack" else rational(*network.generation(bus.id))
-    return Node(
-        bus.id,
-        power - generation,
-        current,
-        shunt + rational(bus.gs, -bus.bs),
-        None if bus.type == "pq" else to_fmpq(network.setpoint(bus.id)),
-    )
+    if number not in circuit.directions:
+        power -= rational(*(amount.value for amount in circuit.supplied(number)))
+    shunt += circuit.admittances.get((number, number), Complex()).conjugate().in_flint()
+    return Node(number, power, current, shunt, None if held is None else to_fmpq(held.value))
 
 
 def _connect(network: Network, parent: Node, child: Node, branches: list[Branch]) -> None:

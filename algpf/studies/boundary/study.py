@@ -10,11 +10,11 @@ from typing import Any, Unpack
 import numpy as np
 
 from algpf.grid.cases import Case, Settings, as_network
-from algpf.grid.formulations.floating import FlowModel
 from algpf.grid.model.parameters import Parameter, parse_parameters, value_of
 from algpf.grid.network import Network
 from algpf.grid.operating.border import trace_border
 from algpf.grid.operating.limits import Limit, Limits, parse_kinds
+from algpf.grid.operating.model import FlowModel
 from algpf.grid.operating.rays import Solver
 from algpf.runtime.assurance import Assurance
 from algpf.runtime.errors import InputError, LimitError

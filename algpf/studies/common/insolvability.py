@@ -5,15 +5,9 @@ Only the equations count here: no limit on voltage, flow or generation is assume
 
 from __future__ import annotations
 
-from algpf.grid.formulations.phasors import (
-    CURRENT,
-    IMPEDANCE,
-    Phasors,
-    constant,
-    has_share,
-    zip_load,
-)
-from algpf.grid.model.admittance import slack_direction
+from algpf.grid.formulations.phasors import Phasors, constant, drawn
+from algpf.grid.model.circuit import circuit_of
+from algpf.grid.model.laws import ZIP_EXPONENTS, Exponent
 from algpf.grid.network import Network
 from algpf.moments.polynomial import Poly
 from algpf.moments.problem import Problem
@@ -45,9 +39,9 @@ def load_scale_bound(network: Network, run: Run) -> float | None:
 
 def _power_flow(network: Network, scaled: bool) -> Problem:
     """Return the equations; if `scaled`, with the load scale `lam >= 0` to be maximised."""
-    problem = Problem()
+    problem, circuit = Problem(), circuit_of(network)
     held = {number: network.setpoint(number) for number in (*network.slacks, *network.pv)}
-    phasors = Phasors(network, problem, {b.id: held.get(b.id) for b in network.buses})
+    phasors = Phasors(circuit, problem, {b.id: held.get(b.id) for b in network.buses})
     scale = Poly.constant(1)
     if scaled:
         scale = _nonnegative(problem)
@@ -57,22 +51,19 @@ def _power_flow(network: Network, scaled: bool) -> Problem:
             problem.equalities.append(phasors.square[bus.id] - held[bus.id] ** 2)
         if bus.type == "slack":
             if (first := network.reference(bus.id).id) != bus.id:
-                relative = constant(slack_direction(network, bus.id) * (held[bus.id] * held[first]))
+                relative = constant(circuit.directions[bus.id] * (held[bus.id] * held[first]))
                 problem.equalities += (phasors.product(bus.id, first) - relative).parts()
             continue
-        if bus.is_constant_power:
-            load = scale * Poly.constant(bus.pd, bus.qd)
-        elif bus.type == "pv":
-            load = zip_load(bus, scale * held[bus.id] ** 2, scale * held[bus.id], scale)
+        load = circuit.load(bus.id)
+        powers: dict[Exponent, Poly] = {0: scale, 2: phasors.square[bus.id]}
+        if bus.type == "pv":
+            powers = {exponent: scale * held[bus.id] ** exponent for exponent in ZIP_EXPONENTS}
         else:
             # The scale times |V|^2 or |V| is not a first-order moment; only its sign is used.
-            square = phasors.square[bus.id]
-            if scaled and has_share(bus, IMPEDANCE):
-                square = _nonnegative(problem)
-            load = zip_load(
-                bus, square, _nonnegative(problem) if has_share(bus, CURRENT) else scale, scale
-            )
-        supply = phasors.injection[bus.id] + load - Poly.constant(*network.generation(bus.id))
+            unknown = load.exponents & ({1, 2} if scaled else {1})
+            powers |= {exponent: _nonnegative(problem) for exponent in sorted(unknown)[::-1]}
+        supply = phasors.injection[bus.id] + drawn(load, powers)
+        supply -= Poly.constant(*network.generation(bus.id))
         problem.equalities += supply.parts()[: 1 if bus.type == "pv" else 2]
     return problem
 

@@ -7,6 +7,7 @@ from math import inf, prod
 from algpf.algebra.polynomials.system import terms_of
 from algpf.graphs.cliques import edge_glued_cliques
 from algpf.grid.formulations.exact import power_flow
+from algpf.grid.model.circuit import circuit_of
 from algpf.grid.network import Network
 from algpf.polytopes.adjacency import adjacency_volume
 from algpf.polytopes.bezout import multihomogeneous_bezout
@@ -34,13 +35,10 @@ def bkk_bound(network: Network, run: Run) -> int:
     return bkk(Topology.of(network), run, inf).compute()
 
 
-def magnitude_buses(network: Network) -> list[int]:
-    """Return the PQ buses with a constant-current load, which makes `|V|` a further unknown."""
-    return [
-        bus.id
-        for bus in network.buses
-        if bus.type == "pq" and ((bus.pd and bus.zip_p[1]) or (bus.qd and bus.zip_q[1]))
-    ]
+def magnitude_buses(network: Network) -> dict[int, int]:
+    """Return the buses whose load makes `|V|^(1/d)` a further unknown, each with its d."""
+    roots = {node: load.root for (node, _), load in circuit_of(network).loads.items()}
+    return {node: root for node, root in roots.items() if root > (network.bus(node).type != "pq")}
 
 
 def blocks(topology: Topology) -> Method:
@@ -130,8 +128,9 @@ def _frontier(topology: Topology) -> int:
 
 
 def likely_own_count(network: Network, run: Run) -> float:
-    """Return about how many solutions there are, with both signs of each unknown magnitude."""
-    return likely_count(Topology.of(network), run) * rough(2 ** len(magnitude_buses(network)))
+    """Return about how many solutions there are, with every value of each unknown magnitude."""
+    choices = prod(2 * root for root in magnitude_buses(network).values())
+    return likely_count(Topology.of(network), run) * rough(choices)
 
 
 def likely_count(topology: Topology, run: Run) -> float:

@@ -5,6 +5,7 @@ from math import inf
 from typing import Any, Unpack
 
 from algpf.grid.cases import Settings
+from algpf.grid.model.circuit import circuit_of
 from algpf.grid.network import Network
 from algpf.polytopes.adjacency import adjacency_volume
 from algpf.polytopes.methods import Method, central_binomial, known
@@ -101,6 +102,8 @@ def count_network(network: Network, asked: list[str], is_random: bool, run: Run)
 
 def _method(name: str, network: Network, topology: Topology, run: Run, patience: float) -> Method:
     magnitudes = bounds.magnitude_buses(network)
+    if name != "actual" and not circuit_of(network).is_zip:
+        raise NotApplicable("a load is not a ZIP load")
     if name == "bezout":
         return known(2 ** (2 * (topology.size - 1) + len(magnitudes)))
     if name == "actual":
@@ -110,7 +113,7 @@ def _method(name: str, network: Network, topology: Topology, run: Run, patience:
     if name == "bkk" and magnitudes:
         return bounds.own_mixed_volume(network, "conjugate", run)
     if magnitudes:
-        raise NotApplicable(f"bus {magnitudes[0]} has a constant-current load")
+        raise NotApplicable(f"bus {min(magnitudes)} has a constant-current load")
     return {
         "binomial": lambda: known(central_binomial(topology.size)),
         "multihomogeneous": lambda: bounds.multihomogeneous(topology, run),

@@ -8,8 +8,7 @@ from flint import fmpq_mpoly
 
 from algpf.algebra.polynomials.polynomial import Polynomial
 from algpf.grid.formulations.exact import PowerFlow, power_flow
-from algpf.grid.model.admittance import Complex, branch_admittances, slack_direction
-from algpf.grid.model.parameters import parse_parameters
+from algpf.grid.model.admittance import branch_admittances
 from algpf.grid.network import Network
 from algpf.grid.operating.limits import Limit
 from algpf.runtime.errors import InputError, LimitError
@@ -42,26 +41,13 @@ def _condition(flow: PowerFlow, limit: Limit) -> fmpq_mpoly:
         return flow.squared_magnitude(limit.target) - bound**2
     if limit.kind != "line":
         return flow.supply(limit.target)[limit.kind == "reactive"] - bound
-    branch = flow.network.branches[limit.target]
-    parameters = parse_parameters(flow.network, flow.system.parameters)
-    if any(p.kind in ("r", "x") and p.target == limit.target for p in parameters):
+    if limit.target in flow.writer.circuit.impedances:
         raise InputError("its own impedance is a parameter.")
+    branch = flow.network.branches[limit.target]
     ends = branch.from_bus, branch.to_bus
     row = branch_admittances(branch)[2 * limit.end : 2 * limit.end + 2]
-    first, second = (_voltage(flow, bus) * _exact(y) for bus, y in zip(ends, row, strict=True))
+    voltages = (flow.writer.voltage[bus].value for bus in ends)
+    first, second = (voltage * y.in_flint() for voltage, y in zip(voltages, row, strict=True))
     current = first + second
     square: fmpq_mpoly = current.real**2 + current.imag**2
     return flow.squared_magnitude(ends[limit.end]) * square - bound**2
-
-
-def _exact(value: Complex) -> Complex:
-    return Complex(to_fmpq(value.real), to_fmpq(value.imag))
-
-
-def _voltage(flow: PowerFlow, bus: int) -> Complex:
-    if bus in flow.unknowns:
-        return Complex(*(flow.system.ring.gen(k) for k in flow.unknowns[bus]))
-    # A slack's magnitude is a positive constant or a parameter.
-    magnitude = flow.squared_magnitude(bus).sqrt()
-    direction = _exact(slack_direction(flow.network, bus))
-    return Complex(magnitude * direction.real, magnitude * direction.imag)

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from algpf.grid.network import Network
-from algpf.grid.operating.newton import reference_angles
+from algpf.grid.operating.model import reference_angles
 from algpf.grid.operating.rays import FOLD, Leg, Stop
 from algpf.grid.operating.section import Section
 from algpf.numerics.paths import End
@@ -182,7 +182,11 @@ class Nose:
     def _add(self, solutions: Iterable[Floats], operating: bool = False) -> None:
         section, model = self._section, self._section.model
         rows = [
-            (section.place(z), float(abs(model.voltages(z)[self._watched])), *model.supply(z))
+            (
+                section.place(z),
+                float(abs(model.voltages(z)[self._watched])),
+                *model.supply(z).tolist(),
+            )
             for z in solutions
         ]
         if len(rows) > 1:

@@ -8,9 +8,9 @@ from functools import cached_property
 
 import numpy as np
 
-from algpf.grid.formulations.floating import FlowModel
 from algpf.grid.model.parameters import Parameter
 from algpf.grid.network import Network
+from algpf.grid.operating.model import FlowModel
 from algpf.grid.operating.rays import Solver, State, Stop
 from algpf.grid.operating.section import Section
 from algpf.numerics.terms import Floats

@@ -164,11 +164,12 @@ def _solution_bound(network: Network, run: Run) -> tuple[int, str]:
 
 
 def _notes(network: Network) -> tuple[str, ...]:
-    if not any(bus.type == "pq" and (bus.zip_p[1] or bus.zip_q[1]) for bus in network.buses):
+    laws = (law for bus in network.buses if bus.type != "slack" for law in bus.laws)
+    if not any(share and exponent not in (0, 2) for law in laws for share, exponent in law):
         return ()
     return (
-        "A constant-current load makes |V| an unknown, so the polynomial also holds the branches "
-        "on which that is negative.",
+        "A constant-current or exponential load makes |V|, or a root of it, an unknown. So the "
+        "polynomial also holds the branches on which that is not positive.",
     )
 
 

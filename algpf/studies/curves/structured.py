@@ -109,7 +109,7 @@ def structured_boundary(
             kept.append(factor)
     return Locus(
         Polynomial(math.prod(kept, start=context.constant(1))),
-        Polynomial(math.prod(degenerate)) if degenerate else None,
+        Polynomial(math.prod(degenerate, start=context.constant(1))) if degenerate else None,
         None,
         math.prod(count for _, count in generic),
         0,

@@ -122,7 +122,7 @@ def _meanings(flow: PowerFlow) -> tuple[str, ...]:
     ]
     for name in flow.system.variables[len(meanings) :]:
         numbers = re.findall(r"\d+", name)
-        if name.startswith("Vm"):
+        if name.startswith(("Vm", "Vr")):
             meanings.append(f"voltage magnitude at bus {numbers[0]}")
         else:
             meanings.append(f"Ohm's law on branch {numbers[0]}-{numbers[1]}")

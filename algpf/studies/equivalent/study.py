@@ -12,7 +12,7 @@ from algpf.grid.cases import Case, Settings, as_network
 from algpf.grid.model.parameters import Parameter, parse_parameters, value_of
 from algpf.grid.model.reduction import buses_behind, part_behind
 from algpf.grid.network import Network
-from algpf.grid.operating.newton import operating_point
+from algpf.grid.operating.start import operating_point
 from algpf.runtime.assurance import Assurance
 from algpf.runtime.errors import InputError, LimitError
 from algpf.runtime.interface import study

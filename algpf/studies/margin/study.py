@@ -10,11 +10,11 @@ from typing import Any, Unpack
 import numpy as np
 
 from algpf.grid.cases import Case, Settings, as_network
-from algpf.grid.formulations.floating import FlowModel
 from algpf.grid.model.parameters import parse_parameter, parse_parameters
 from algpf.grid.network import Network
 from algpf.grid.operating.collapse import Terminal, sensitivities, terminal
 from algpf.grid.operating.limits import Limits, parse_kinds
+from algpf.grid.operating.model import FlowModel
 from algpf.grid.operating.rays import RELIEF, Solver, State, Stop
 from algpf.grid.operating.section import Section
 from algpf.numerics.enclosure import interval

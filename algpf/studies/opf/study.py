@@ -10,16 +10,18 @@ import numpy as np
 
 from algpf.grid.cases import Case, Settings, as_network
 from algpf.grid.formulations.feasibility import total_cost, violation
+from algpf.grid.formulations.floating import Phasors
 from algpf.grid.formulations.opf import OpfModel
 from algpf.grid.model.merging import merge_short_lines
 from algpf.grid.network import Network
-from algpf.grid.operating.newton import Array, FloatModel, reference_angles
+from algpf.grid.operating.model import reference_angles, stored_voltages
 from algpf.moments.bases import Hierarchy
 from algpf.moments.extraction import RANK_TOLERANCE, nearest_point
 from algpf.moments.local import Point, local_minimum
 from algpf.moments.relaxation import Relaxation, relax
 from algpf.moments.sdpa import write_sdpa
 from algpf.moments.solving import SOLVERS, minimise
+from algpf.numerics.terms import Floats
 from algpf.runtime.assurance import Assurance
 from algpf.runtime.errors import InputError, LimitError
 from algpf.runtime.files import FilePath, require_writable, write_atomic
@@ -100,8 +102,8 @@ def _check_options(
 
 @dataclass(frozen=True)
 class _Feasible:
-    voltages: Array
-    outputs: Array
+    voltages: Phasors
+    outputs: Floats
     cost: float
     violation: float
 
@@ -187,9 +189,8 @@ class _Search:
         return gap is not None and gap <= target
 
     def _case_point(self) -> Point:
-        floats = FloatModel.of(self.model.network)
         point = np.ones(len(self.model.problem.variables), complex)
-        point[: len(floats.vm)] = floats.voltages(floats.state())
+        point[: len(self.model.network.buses)] = stored_voltages(self.model.network)
         return point
 
     def _polish(self, start: Point, warm: bool = False) -> None:

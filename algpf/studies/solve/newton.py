@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from algpf.grid.network import Network
-from algpf.grid.operating.newton import operating_point
+from algpf.grid.operating.start import operating_point
 from algpf.runtime.assurance import Assurance
 from algpf.runtime.run import Run
 from algpf.studies.solve.result import Found, Solutions, collect

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from algpf.grid.model.admittance import float_branches
+from algpf.grid.formulations.floating import Phasors
 from algpf.grid.network import Network
-from algpf.grid.operating.newton import Array, FloatModel, reference_angles
+from algpf.grid.operating.model import FlowModel, reference_angles
 from algpf.runtime.assurance import Assurance
 from algpf.runtime.files import FilePath
 from algpf.runtime.result import Result
@@ -61,7 +61,7 @@ class Solution:
     vm_enclosure: tuple[tuple[float, float], ...] | None = None
 
     @property
-    def voltages(self) -> Array:
+    def voltages(self) -> Phasors:
         """The complex voltage of each bus."""
         return np.asarray(np.array(self.vm) * np.exp(1j * np.radians(self.va_deg)))
 
@@ -186,7 +186,7 @@ class Found:
     singular solution whose multiplicity is not known.
     """
 
-    voltages: Sequence[complex] | Array
+    voltages: Sequence[complex] | Phasors
     multiplicity: int | None = 1
     radius: float | None = None
     vm_enclosure: Sequence[tuple[float, float]] | None = None
@@ -250,39 +250,38 @@ def _by_lowest_voltage(solution: Solution) -> tuple[Any, ...]:
 
 class _Describer:
     def __init__(self, network: Network, count: int) -> None:
-        self.model = FloatModel.of(network)
+        self.model = FlowModel(network)
         size = 2 * len(network.pq) + len(network.pv)
         self.has_spectrum = size <= MAX_SPECTRUM and count * size**3 <= _MAX_SPECTRUM_WORK
-        self.lines = float_branches(network)
-        self.slacks = [network.index[number] for number in network.slacks]
+        self.series = self.model.lines.entries[-1]
         self.turn = reference_angles(network)
 
-    def drops(self, voltages: Array) -> Array:
+    def drops(self, voltages: Phasors) -> Phasors:
         """Return the squared voltage across each series impedance."""
-        across = voltages[self.lines.start] / self.lines.ratio - voltages[self.lines.end]
-        return np.asarray(abs(across) ** 2)
+        start, end = voltages[self.model.lines.ends]
+        return np.asarray(abs(start / self.model.lines.ratio - end) ** 2)
 
-    def stress(self, voltages: Array) -> float:
+    def stress(self, voltages: Phasors) -> float:
         """Return the sum of `|z| |I|^2` over the branches."""
-        return float(self.drops(voltages) @ abs(self.lines.series))
+        return float(self.drops(voltages) @ abs(self.series))
 
-    def unstable(self, voltages: Array) -> int | None:
+    def unstable(self, voltages: Phasors) -> int | None:
         if not self.has_spectrum or abs(voltages).min() < 1e-9:  # zero has no angle
             return None
-        values = np.linalg.eigvals(self.model.jacobian(self.model.state(voltages)).dense())
+        values = np.linalg.eigvals(self.model.polar_jacobian(self.model.state(voltages)))
         return int((values.real < -_UNSTABLE_MARGIN * abs(values).max(initial=0)).sum())
 
-    def describe(self, voltages: Array, found: Found) -> Solution:
+    def describe(self, voltages: Phasors, found: Found) -> Solution:
         vm = abs(voltages)
         va = np.degrees(np.angle(voltages)) + self.turn
         va = np.where(abs(va) > 180, (va + 180) % 360 - 180, va)
-        supplied = self.model.supply(voltages)[self.slacks].sum()
+        p, q = self.model.supply(self.model.state(voltages)).tolist()
         solution = Solution(
             tuple(vm.tolist()),
             tuple(va.tolist()),
-            float(supplied.real),
-            float(supplied.imag),
-            float(self.drops(voltages) @ self.lines.series.real),
+            p,
+            q,
+            float(self.drops(voltages) @ self.series.real),
             self.unstable(voltages),
             found.multiplicity,
         )

@@ -17,7 +17,7 @@ from algpf.dynamics.description import Description
 from algpf.grid.cases import Case, as_network
 from algpf.grid.machines import dynamic_network
 from algpf.grid.network import Network
-from algpf.grid.operating.newton import operating_point
+from algpf.grid.operating.start import operating_point
 from algpf.runtime.errors import InputError
 from algpf.runtime.files import FilePath
 from algpf.runtime.interface import public

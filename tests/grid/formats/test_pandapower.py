@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 from algpf.grid.cases import load
-from algpf.grid.model.admittance import admittance_matrix
 from algpf.runtime.errors import InputError
 from algpf.studies.solve.study import solve
+from tests.networks import admittance_matrix
 
 pp = pytest.importorskip("pandapower")
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning")

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from algpf.grid.formats.psse.assembly import parse_psse
-from algpf.grid.model.admittance import admittance_matrix
 from algpf.runtime.errors import InputError
 from tests.grid.formats.samples import FOUR, sample
+from tests.networks import admittance_matrix
 
 # One transformer in each code. It is rated 200 MVA and 220/105 kV, and joins buses of 200 and
 # 100 kV in a system of 100 MVA. On its own base z = 0.003 + 0.004j and y = 0.0003 - 0.0004j.

@@ -12,12 +12,13 @@ from hypothesis import strategies as st
 from algpf.algebra.polynomials.system import terms_of
 from algpf.grid.cases import load
 from algpf.grid.formulations.exact import FORMS, power_flow
-from algpf.grid.model.admittance import admittance_matrix, admittances, rotation
+from algpf.grid.model.admittance import rotation
+from algpf.grid.model.circuit import circuit_of
 from algpf.grid.model.parameters import value_of
 from algpf.grid.network import Network
-from algpf.grid.operating.newton import operating_point
+from algpf.grid.operating.start import operating_point
 from algpf.studies.equations.study import equations
-from tests.networks import FEATURES, networks, supplies
+from tests.networks import FEATURES, admittance_matrix, networks, supplies
 
 
 def point_of(flow, voltages, values):
@@ -120,7 +121,7 @@ def test_equations_pickle():
 
 @given(networks(2, 6, features=FEATURES))
 def test_exact_and_float_admittances_agree(network):
-    exact = admittances(network)
+    exact = circuit_of(network).matrix
     dense = [[complex(exact[i].get(k, 0)) for k in network.index] for i in network.index]
     assert np.allclose(admittance_matrix(network).toarray(), dense, 1e-13, 1e-13)
 

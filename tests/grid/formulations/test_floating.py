@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from hypothesis import given
 
-from algpf.grid.formulations.floating import FlowModel
 from algpf.grid.model.parameters import parse_parameters
+from algpf.grid.operating.model import FlowModel
 from tests.direct import flow
 from tests.networks import FEATURES, networks, supplies
 

@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 
 import algpf
 from algpf import InputError, LimitError
-from algpf.grid.operating.newton import FloatModel, newton
 from algpf.grid.radial import budget
 from tests import reference
+from tests.direct import Polar
 from tests.grid.radial.trees import compare_with_exact, stressed_tree, tree
 from tests.networks import FEATURES, residual
 
@@ -168,10 +168,10 @@ def test_newton_from_random_starts_finds_no_other_solution(seed, run):
     network = stressed_tree(seed, 4 + seed % 5, FEATURES[:-2] + FEATURES[-1:], awkward=seed % 2)
     found = phasors(proved(network))
     assert all(residual(network, voltages) < 1e-7 for voltages in found)
-    model, rng, size = FloatModel.of(network), np.random.default_rng(seed), len(network.buses)
+    model, rng, size = Polar(network), np.random.default_rng(seed), len(network.buses)
     for _ in range(15):
         start = 10 ** rng.uniform(-1.5, 0.3, size) * np.exp(1j * rng.uniform(-1.5, 1.5, size))
-        reached = newton(model, model.state(start), run).voltages
+        reached = model.voltages(model.newton(model.state(start))[0])
         if residual(network, reached) < 1e-10 and abs(reached).min() > 1e-6:
             assert abs(np.array(found) - reached).max(axis=1).min() < 1e-6
 

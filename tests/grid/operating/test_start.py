@@ -3,11 +3,12 @@ import pytest
 from hypothesis import given
 
 from algpf.grid.cases import load
-from algpf.grid.model.admittance import admittance_matrix
 from algpf.grid.network import Network
-from algpf.grid.operating.newton import FloatModel, operating_point, optimal_multiplier
+from algpf.grid.operating.model import FlowModel
+from algpf.grid.operating.start import operating_point
 from algpf.studies.info.study import info
-from tests.networks import FEATURES, networks, residual
+from tests.direct import Polar
+from tests.networks import FEATURES, admittance_matrix, networks, residual
 from tests.reference import MODELS
 
 
@@ -15,13 +16,13 @@ from tests.reference import MODELS
 def test_matpowers_own_cases_match_matpower(name):
     network = load(name)
     matrix, outcome = admittance_matrix(network), operating_point(network)
-    supplied = FloatModel.of(network).supply(outcome.voltages)
+    model = FlowModel(network)
     ours = info(network).to_dict() | {
         "sum_abs_ybus": abs(matrix).sum(),
         "trace_g": matrix.trace().real,
         "trace_b": matrix.trace().imag,
         "min_vm": abs(outcome.voltages).min(),
-        "slack_p_pu": sum(supplied[network.index[bus]].real for bus in network.slacks),
+        "slack_p_pu": model.supply(model.state(outcome.voltages))[0],
     }
     assert outcome.converged
     assert {key: ours[key] for key in MODELS[name]} == pytest.approx(MODELS[name], 2e-8, 2e-8)
@@ -36,19 +37,13 @@ def test_newton_solves_random_networks(network):
 
 @given(networks(2, 5, features=FEATURES))
 def test_the_jacobian_is_the_derivative_of_the_mismatch(network):
-    model = FloatModel.of(network)
-    state = model.state() + 0.2 * np.cos(np.arange(len(model.state())))
+    model, polar = FlowModel(network), Polar(network)
+    state = polar.flat + 0.2 * np.cos(np.arange(len(polar.flat)))
     steps = 1e-6 * np.eye(len(state))
-    slopes = [(model.mismatch(state + h) - model.mismatch(state - h)) / 2e-6 for h in steps]
-    assert np.allclose(model.jacobian(state).dense(), np.transpose(slopes), atol=1e-6)
-    assert np.allclose(model.jacobian(state).sparse().toarray(), model.jacobian(state).dense())
-
-
-def test_the_multiplier_minimises_the_quadratic_model():
-    here, after = np.array([1.0, -2.0]), np.array([5.0, 3.0])
-    grid = np.linspace(0, 1, 10001)[:, None]
-    best = grid[np.linalg.norm((1 - grid) * here + grid**2 * after, axis=1).argmin(), 0]
-    assert optimal_multiplier(here, after) == pytest.approx(best, abs=1e-4)
+    slopes = [(polar.mismatch(state + h) - polar.mismatch(state - h)) / 2e-6 for h in steps]
+    assert np.allclose(polar.jacobian(state), np.transpose(slopes), atol=1e-6)
+    ours = model.polar_jacobian(model.state(polar.voltages(state)))
+    assert np.allclose(ours, polar.jacobian(state), atol=1e-9)
 
 
 @pytest.mark.parametrize(

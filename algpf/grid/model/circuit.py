@@ -1,0 +1,171 @@
+"""The circuit under every study: nodes, admittances, sources and loads, all exact.
+
+A network lowers to it here, and this is the only place that knows what a parameter moves. A
+balanced bus is one node, with the bus's number; a three-phase bus is several.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+from typing import NamedTuple, TypeVar
+
+from algpf.grid.model.admittance import Complex, branch_admittances, rotation
+from algpf.grid.model.data import NetworkData
+from algpf.grid.model.elements import ONE, ZERO, Branch
+from algpf.grid.model.laws import ZIP_EXPONENTS, Exponent, Law
+from algpf.grid.model.parameters import Parameter
+from algpf.runtime.errors import InputError
+
+T = TypeVar("T")
+
+Span = tuple[int, int | None]
+"""The two nodes that a load lies between. None is the ground."""
+
+
+class Amount(NamedTuple):
+    """A number, times the named parameter if there is one."""
+
+    value: Fraction = ZERO
+    parameter: str | None = None
+
+
+Parts = tuple[tuple[Amount, Exponent], ...]
+
+
+class Load(NamedTuple):
+    """Active and reactive power, each a sum of amounts times powers of the voltage across it."""
+
+    active: Parts = ()
+    reactive: Parts = ()
+
+    @property
+    def exponents(self) -> set[Exponent]:
+        return {exponent for parts in self for _, exponent in parts}
+
+    @property
+    def is_zip(self) -> bool:
+        return self.exponents <= set(ZIP_EXPONENTS)
+
+    @property
+    def root(self) -> int:
+        """The d for which the load is a polynomial in |V|^(1/d), or 0 if |V|^2 is enough."""
+        return math.lcm(*(e.denominator for e in self.exponents)) * bool(self.exponents - {0, 2})
+
+    def draw(self, term: Callable[[Amount, Exponent], T]) -> tuple[list[T], list[T]]:
+        """Return the terms of the active and of the reactive power, as `term` writes them."""
+        return [term(*part) for part in self.active], [term(*part) for part in self.reactive]
+
+
+@dataclass(frozen=True, eq=False)
+class Circuit:
+    """A circuit in per unit.
+
+    `admittances` adds to the matrix of the `branches`: shunts, or couplings between phases. A node
+    in `magnitudes` holds that voltage; if it is in `directions` too, it is a source with that unit
+    phasor. `impedances` has the r and x of each branch, by position, that a parameter moves.
+    """
+
+    name: str
+    index: Mapping[int, int]  # node -> position
+    branches: Sequence[Branch]
+    admittances: Mapping[tuple[int, int], Complex]
+    magnitudes: Mapping[int, Amount]
+    directions: Mapping[int, Complex]
+    generation: Mapping[int, tuple[Amount, Amount]]
+    loads: Mapping[Span, Load]
+    impedances: Mapping[int, tuple[Amount, Amount]]
+    parameters: tuple[str, ...]
+
+    @cached_property
+    def matrix(self) -> dict[int, dict[int, Complex]]:
+        """The admittance matrix, as `Y[node][other]`, with each impedance at its own value."""
+        entries = list(self.admittances.items())
+        for branch in self.branches:
+            entries += zip(branch.places, branch_admittances(branch), strict=True)
+        matrix = {node: {node: Complex()} for node in self.index}
+        for (row, column), entry in entries:
+            matrix[row][column] = matrix[row].get(column, Complex()) + entry
+        return matrix
+
+    def load(self, node: int) -> Load:
+        """Return the load between a node and the ground."""
+        return self.loads.get((node, None), Load())
+
+    def supplied(self, node: int) -> tuple[Amount, Amount]:
+        """Return the scheduled active and reactive generation at a node."""
+        return self.generation.get(node, (Amount(), Amount()))
+
+    @property
+    def is_zip(self) -> bool:
+        return all(load.is_zip for load in self.loads.values())
+
+    def require_zip(self, method: str) -> None:
+        """Refuse the loads that a method for ZIP loads cannot take."""
+        for (node, _), load in self.loads.items():
+            if not load.is_zip:
+                raise InputError(
+                    f"{self.name}: the load at bus {node} is not a ZIP load, which {method} "
+                    "needs. Newton's method, continuation and the exact methods take any law."
+                )
+
+
+def circuit_of(
+    network: NetworkData,
+    parameters: Sequence[Parameter] = (),
+    pinned: Iterable[Parameter] = (),
+    scale_generation: bool = False,
+) -> Circuit:
+    """Lower a network, with `parameters` left free.
+
+    lam multiplies each load that is neither a parameter nor `pinned`, and with `scale_generation`
+    the active generation too.
+    """
+    free = {(p.kind, p.target): p.name for p in parameters}
+    fixed = {(p.kind, p.target) for p in pinned}
+    lam = free.get(("lam", -1))
+
+    def amount(kind: str, target: int, value: Fraction, scale: str | None = None) -> Amount:
+        if name := free.get((kind, target)):
+            return Amount(ONE, name)
+        return Amount(value, scale if value and (kind, target) not in fixed else None)
+
+    def parts(size: Amount, law: Law) -> Parts:
+        if len(law) == 1 or not size.value:  # most loads, and fractions are slow
+            return ((size, law[0][1]),) if size.value else ()
+        return tuple((Amount(size.value * share, size.parameter), e) for share, e in law if share)
+
+    loads: dict[Span, Load] = {}
+    for bus in network.buses:
+        sizes = amount("Pd", bus.id, bus.pd, lam), amount("Qd", bus.id, bus.qd, lam)
+        if sizes[0].value or sizes[1].value:
+            loads[bus.id, None] = Load(*map(parts, sizes, bus.laws))
+
+    generation = {}
+    for number in dict.fromkeys(generator.bus for generator in network.generators):
+        active, reactive = network.generation(number)
+        scale = lam if scale_generation else None
+        generation[number] = amount("Pg", number, active, scale), Amount(reactive)
+
+    magnitudes = {n: amount("Vg", n, network.setpoint(n)) for n in (*network.slacks, *network.pv)}
+    for number in network.slacks:
+        if not magnitudes[number].parameter:
+            magnitudes[number] = amount("V", -1, network.setpoint(number))
+
+    branches = network.branches
+    varied = dict.fromkeys(p.target for p in parameters if p.kind in ("r", "x"))
+    return Circuit(
+        network.name,
+        dict(network.index),
+        branches,
+        {(b.id, b.id): Complex(b.gs, b.bs) for b in network.buses if b.gs or b.bs},
+        magnitudes,
+        {n: rotation(network.bus(n).va_deg - network.reference(n).va_deg) for n in network.slacks},
+        generation,
+        loads,
+        {k: (amount("r", k, branches[k].r), amount("x", k, branches[k].x)) for k in varied},
+        tuple(parameter.name for parameter in parameters),
+    )

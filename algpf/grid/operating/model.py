@@ -1,0 +1,84 @@
+"""A network in floating point, with some of its parameters free."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from fractions import Fraction
+
+import numpy as np
+
+from algpf.grid.formulations.floating import FloatFlow, Phasors
+from algpf.grid.model.admittance import floats
+from algpf.grid.model.circuit import circuit_of
+from algpf.grid.model.laws import response
+from algpf.grid.model.parameters import Parameter, value_of
+from algpf.grid.network import Network
+from algpf.numerics.terms import Floats
+
+
+class FlowModel(FloatFlow):
+    """The equations of `circuit_of` these arguments. `base` has the case's own parameter values."""
+
+    def __init__(
+        self,
+        network: Network,
+        parameters: Sequence[Parameter] = (),
+        scale_generation: bool = False,
+        pinned: Sequence[Parameter] = (),
+        nearest: bool = False,
+    ) -> None:
+        super().__init__(circuit_of(network, parameters, pinned, scale_generation), nearest)
+        self.network = network
+        self.parameters = tuple(parameters)
+        self.scale_generation = scale_generation
+        self.base = floats(value_of(network, p.name) for p in parameters)
+        self._pinned = [p.name for p in pinned if p.kind in ("Pd", "Qd")]
+
+    def network_at(self, values: Floats) -> Network:
+        """Return the network at these parameter values."""
+        if np.array_equal(values, self.base):
+            return self.network
+        named: dict[str, float | Fraction] = {
+            p.name: float(value) for p, value in zip(self.parameters, values, strict=True)
+        }
+        named |= {name: value_of(self.network, name) for name in self._pinned}
+        z = np.append(np.zeros(self.size), values)
+        for node, (output, _) in self.circuit.generation.items():
+            if output.parameter and node not in self.circuit.directions:
+                named[f"Pg{node}"] = self.value(output, z)
+        return self.network.with_values(named)
+
+    def total_load(self, values: Floats) -> float:
+        """Return the nominal active load of all buses at these parameter values."""
+        z = np.append(np.zeros(self.size), values)
+        return sum(self.value(a, z) for load in self.circuit.loads.values() for a, _ in load.active)
+
+    def load_rates(self, z: Floats) -> Floats:
+        """Return how the power drawn at each bus moves with the case's own Pd there, and its Qd."""
+        names, rates = self.circuit.parameters, np.ones((2, self.nodes))
+        rates *= z[self.size + names.index("lam")] if "lam" in names else 1
+        for p in self.parameters:
+            if p.kind in ("Pd", "Qd"):
+                rates[int(p.kind == "Qd"), self.circuit.index[p.target]] = 1
+        for i, (bus, size) in enumerate(
+            zip(self.network.buses, abs(self.voltages(z)), strict=True)
+        ):
+            if not bus.has_steady_laws:
+                rates[:, i] *= [response(law, size) for law in bus.laws]
+        return rates
+
+
+def reference_angles(network: Network) -> Floats:
+    """Return the degrees that turn each bus's angle in the equations to the case's own."""
+    return floats(network.reference(bus.id).va_deg for bus in network.buses)
+
+
+def stored_voltages(network: Network) -> Phasors:
+    """Return the voltages in the case, with set-points where they are held, and slacks at zero."""
+    buses = network.buses
+    sizes = floats(bus.vm if bus.type == "pq" else network.setpoint(bus.id) for bus in buses)
+    given = floats(bus.va_deg for bus in buses)
+    angles, free = given - reference_angles(network), np.array([b.type != "slack" for b in buses])
+    if not (free & (given != 0) & (angles != 0)).any():  # zeros beside a turned slack are defaults
+        angles[free] = 0
+    return np.asarray(np.where(sizes > 0, sizes, 1) * np.exp(1j * np.radians(angles)))

@@ -1,0 +1,76 @@
+"""Newton's method on any square system of `Terms`."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from enum import Enum
+from typing import NamedTuple
+
+import numpy as np
+
+from algpf.numerics.linear import Jacobian
+from algpf.numerics.terms import Floats
+from algpf.runtime.run import Run
+
+_SETTLED = 1e-9  # after a step this small, the next would be below the rounding
+_SHORTEST_SHARE = 1e-8  # of a damped step; a shorter one shows a minimum that is no zero
+
+
+class Ending(Enum):
+    """Why the iteration stopped."""
+
+    CONVERGED = "the residual is within its rounding, or the last step was negligible"
+    SINGULAR = "the Jacobian is singular"
+    STALLED = "no step reduces the residual"
+    EXHAUSTED = "the iterations ran out"
+
+
+class Iterate(NamedTuple):
+    z: Floats
+    ending: Ending
+    iterations: int
+
+    @property
+    def zero(self) -> Floats | None:
+        return self.z if self.ending is Ending.CONVERGED else None
+
+
+def newton(
+    jacobian: Jacobian,
+    guess: Floats,
+    iterations: int = 12,
+    *,
+    move: Callable[[Floats, Floats], Floats] = np.add,
+    damped: bool = False,
+    run: Run | None = None,
+) -> Iterate:
+    """Iterate from a guess. Variables beyond the system's height stay fixed.
+
+    `move(z, step)` takes a step, as along circles where the unknowns are really angles. A `damped`
+    iteration halves each step until the residual falls.
+    """
+    z, step = guess, np.zeros(len(guess))
+    with np.errstate(all="ignore"):
+        residual, excess = jacobian.residual(z)
+        for count in range(iterations):
+            if run is not None:
+                run.check()
+            if excess == 0:
+                return Iterate(z, Ending.CONVERGED, count)
+            try:
+                step[: len(residual)] = jacobian.factor(z).solve(-residual)
+            except np.linalg.LinAlgError:
+                return Iterate(z, Ending.SINGULAR, count)
+            if np.abs(step / (1 + np.abs(z))).max() < _SETTLED:
+                return Iterate(move(z, step), Ending.CONVERGED, count + 1)
+            share, before = 1.0, excess
+            while True:
+                moved = move(z, share * step)
+                residual, excess = jacobian.residual(moved)
+                if excess < (before if damped else np.inf):
+                    break
+                share /= 2
+                if not damped or share < _SHORTEST_SHARE:
+                    return Iterate(z, Ending.STALLED, count)
+            z = moved
+    return Iterate(z, Ending.EXHAUSTED, iterations)
