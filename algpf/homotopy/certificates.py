@@ -1,4 +1,9 @@
-"""Proofs that points are near roots, that the roots are distinct, and whether they are real."""
+"""Proofs that points are near roots, that the roots are distinct, and whether they are real.
+
+Krawczyk's test puts a simple root in a polydisc, and disjoint polydiscs hold different roots. A
+root is not real if its polydisc misses its own conjugate, and real if it is alone in one that
+holds both (Breiding, Rose and Timme 2023).
+"""
 
 from dataclasses import dataclass
 from enum import IntEnum
@@ -10,7 +15,7 @@ from algpf.homotopy.system import Floats, Indices, Points, ScaledSystem
 from algpf.runtime.run import Run
 
 NEARBY = 1e-6  # a certificate for a root further than this, relatively, says nothing of a point
-_MARGIN = 1 + 1e-8
+_MARGIN = 1 + 1e-8  # covers the rounding of a sum of radii, and of a distance
 
 
 class Verdict(IntEnum):
@@ -29,6 +34,9 @@ class Enclosures:
     centres: Points
     radii: Floats
     verdicts: NDArray[np.int8]
+
+    def __getitem__(self, chosen: Indices) -> "Enclosures":
+        return Enclosures(self.centres[chosen], self.radii[chosen], self.verdicts[chosen])
 
     def distinct(self) -> Indices:
         """Return the positions of proved roots, no two of which can be the same root."""
@@ -81,7 +89,7 @@ def first_overlaps(centres: Points, radii: Floats, among: Indices) -> Indices:
         piece = slice(first, first + 4096)
         parts = centres[among[piece]].view(np.float64)
         shadows[piece] = parts @ directions
-        rounding = abs(parts).sum(axis=1) * (n + 8) * 5e-16
+        rounding = abs(parts).sum(axis=1) * (n + 8) * 5e-16  # of a sum of 2n products, doubled
         reach[piece] = radii[among[piece]].sum(axis=1) * _MARGIN + rounding
 
     # Only polydiscs whose shadows overlap on each of two lines need comparing.

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -44,6 +44,7 @@ _EXTENDED = 2  # the first effort in extended precision
 HASTY = Effort(0.1, 0.1, 0, 2_000, False)
 AUDITED = 1024  # how many singular and diverging paths are checked in extended precision
 
+Starts = TypeVar("Starts")
 Batch = tuple[Points, Floats, NDArray[np.int8], NDArray[np.int8]]
 
 
@@ -88,7 +89,7 @@ class Polyhedral:
                 self.coefficients, self.lifting, cells, roots, kernel.Tolerances(*effort), control
             )
         )
-        # These roots only start other paths, so they need telling apart but no proof.
+        # These roots only start other paths: half their digits tell them apart, without a proof.
         verdicts = np.where(ends == End.REGULAR, Verdict.NOT_REAL, Verdict.UNPROVED)
         return points, 1e-8 * abs(points), verdicts.astype(np.int8), ends
 
@@ -98,8 +99,8 @@ class Paths:
 
     def __init__(
         self,
-        homotopy: Callable[[Any, Run], Batch],
-        starts: Callable[[Indices], Any],
+        homotopy: Callable[[tuple[Effort, Starts], Run], Batch],
+        starts: Callable[[Indices], Starts],
         shape: tuple[int, int],
         bound: int,
         label: str,

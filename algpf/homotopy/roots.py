@@ -1,4 +1,10 @@
-"""Find all isolated roots, account for every path, and say what that proves."""
+"""Find all isolated roots, account for every path, and say what that proves.
+
+The mixed volume of the supports, with the origin in each, bounds the isolated roots (Bernstein
+1975; Li and Wang 1996). So many certified simple roots leave room for no other solution: they
+would all survive a small change of the constants that makes the other one simple. Tracking only
+proposes points, and no proof rests on it.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,12 +18,12 @@ from algpf.homotopy.certificates import Enclosures, Verdict, first_overlaps
 from algpf.homotopy.paths import End, Line, Paths
 from algpf.homotopy.singular import MultipleRoot, examine, lies_on_curve
 from algpf.homotopy.starts import Groups, Start, choose_start
-from algpf.homotopy.system import Equation, Indices, ScaledSystem, digest, equations_of, scale
+from algpf.homotopy.system import Equation, ScaledSystem, digest, equations_of, scale
 from algpf.runtime.assurance import Assurance
 from algpf.runtime.run import Run
 
-_SPLIT_ATTEMPTS = 16
-_BLIND_ATTEMPTS = 8
+_SPLIT_ATTEMPTS = 16  # multiple roots, the real ones first, that balls try to split
+_BLIND_ATTEMPTS = 8  # ends that go to balls before the others are first tested for a curve
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,7 +105,7 @@ def follow(
         ends[:] = End.INFINITE  # no finite end is left for the other paths
     ends[distinct] = End.REGULAR
     tally = np.bincount(ends, minlength=len(End)).tolist()
-    simple = found if len(distinct) == len(ends) else _select(found, distinct)
+    simple = found if len(distinct) == len(ends) else found[distinct]
     if len(distinct) < start.bound and system.symmetric:
         simple = _with_conjugates(system, simple)
     if len(simple.verdicts) > start.bound:
@@ -151,12 +157,8 @@ def _settle(
     return multiple, explained.on_curves
 
 
-def _select(found: Enclosures, chosen: Indices) -> Enclosures:
-    return Enclosures(found.centres[chosen], found.radii[chosen], found.verdicts[chosen])
-
-
 def _lacks_a_conjugate(system: ScaledSystem, found: Enclosures) -> bool:
-    simple = _select(found, found.distinct())
+    simple = found[found.distinct()]
     return len(_with_conjugates(system, simple).verdicts) > len(simple.verdicts)
 
 
@@ -171,5 +173,5 @@ def _with_conjugates(system: ScaledSystem, found: Enclosures) -> Enclosures:
     if not len(missing):
         return found
     both = Enclosures(centres, radii, np.tile(found.verdicts, 2))
-    wider = _select(both, np.concatenate([np.arange(count), missing]))
-    return _select(wider, wider.distinct())
+    wider = both[np.concatenate([np.arange(count), missing])]
+    return wider[wider.distinct()]

@@ -11,7 +11,10 @@ from algpf.homotopy.certificates import first_overlaps
 from algpf.homotopy.system import Floats, Indices, Points, ScaledSystem
 from algpf.runtime.run import Run
 
-_REAL_WITHIN = 1e-6
+_ACCURACY = 1e-6  # relative, of a singular end and so of its residual and imaginary part
+_SCATTER = 2e-3  # of the ends at a root of high multiplicity: about the sixth root of a rounding
+_FLAT = 1e-4  # a singular value below this may belong to a direction along a curve
+_ON_SLICE = 1e-14  # a residual of a few roundings, which a multiple root nearby cannot fake
 _EXAMINED_ON_CURVES = 32  # once this many ends lie on curves, only the real ones are examined
 
 
@@ -47,7 +50,7 @@ def examine(system: ScaledSystem, ends: Points, singular: Indices, run: Run) -> 
     # The paths of a multiple root surround it, so their mean is far better than any one.
     means = np.asarray(np.add.reduceat(points, starts) / sizes[:, None], complex)
     scatter = np.maximum.reduceat(abs(points - means.repeat(sizes, axis=0)), starts)
-    doubt = _REAL_WITHIN * (1 + abs(means)) + 2 * scatter
+    doubt = _ACCURACY * (1 + abs(means)) + 2 * scatter
     reals = (abs(means - system.conjugate(means)) <= doubt).all(axis=1)
 
     roots, unexplained, on_curves = [], [], 0
@@ -58,7 +61,7 @@ def examine(system: ScaledSystem, ends: Points, singular: Indices, run: Run) -> 
         paths = singular[first : first + size]
         if lies_on_curve(system, point):
             on_curves += 1
-        elif size > 1 and abs(_linearise(system, point, 1 + abs(point))[0]).max() < 1e-6:
+        elif size > 1 and abs(_linearise(system, point, 1 + abs(point))[0]).max() < _ACCURACY:
             roots.append(MultipleRoot(point, paths, real))
         else:
             unexplained += paths.tolist()
@@ -68,10 +71,10 @@ def examine(system: ScaledSystem, ends: Points, singular: Indices, run: Run) -> 
 def _groups(points: Points) -> Indices:
     """Map each point to the first of its group. A high multiplicity leaves a wide scatter."""
     sizes = 1 + abs(points)
-    firsts = first_overlaps(points, 1e-6 * sizes, np.arange(len(points)))
+    firsts = first_overlaps(points, _ACCURACY * sizes, np.arange(len(points)))
     alone = np.flatnonzero(np.bincount(firsts, minlength=len(points))[firsts] == 1)
     if len(alone) <= 1000:
-        firsts[alone] = first_overlaps(points, 2e-3 * sizes, alone)[alone]
+        firsts[alone] = first_overlaps(points, _SCATTER * sizes, alone)[alone]
     return firsts
 
 
@@ -89,9 +92,7 @@ def _linearise(
     sizes = np.add.reduceat(terms, starts) + 1e-300
     values = np.add.reduceat(system.high * powers.prod(axis=1), starts)
     jacobian = np.add.reduceat(system.high[:, None] * slopes, starts)
-    return np.asarray(values / sizes, complex), np.asarray(
-        jacobian * units / sizes[:, None], complex
-    )
+    return (values / sizes).astype(complex), (jacobian * units / sizes[:, None]).astype(complex)
 
 
 def lies_on_curve(system: ScaledSystem, point: Points) -> bool:
@@ -102,7 +103,7 @@ def lies_on_curve(system: ScaledSystem, point: Points) -> bool:
         if not np.isfinite(jacobian).all():
             return False
         _, gains, directions = np.linalg.svd(jacobian)
-        flat = directions[gains <= max(gains[-1], 1e-4)].conj()
+        flat = directions[gains <= max(gains[-1], _FLAT)].conj()
         # Where several directions are flat, only some of them may lead along the curve.
         for attempt, distance in enumerate((0.3j, -0.1, 0.2, -0.2j, 0.1j, -0.3)):
             if attempt == 2 and len(flat) == 1:
@@ -121,7 +122,7 @@ def _meets_slice(
         values, jacobian = _linearise(system, point + move * units, units, 0.01)
         values = np.append(values, np.vdot(tangent, move) - distance)
         residual = abs(values).max()
-        if residual < 1e-14:
+        if residual < _ON_SLICE:
             return True
         if (
             not abs(move).max() < 3

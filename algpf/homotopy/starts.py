@@ -1,4 +1,8 @@
-"""Start systems, their roots, and the bounds on the number of roots that they prove."""
+"""Start systems, their roots, and the bounds on the number of roots that they prove.
+
+They are the total-degree and two-homogeneous systems (Morgan and Sommese 1987), and a generic one
+solved from the binomial systems of its mixed cells (Huber and Sturmfels 1995).
+"""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -7,6 +11,7 @@ from functools import partial, reduce
 from itertools import combinations
 
 import numpy as np
+from numpy.typing import NDArray
 
 from algpf.homotopy.paths import HASTY, Paths, Polyhedral
 from algpf.homotopy.system import Indices, Monomial, Points, ScaledSystem, Supports, digest
@@ -18,7 +23,7 @@ NAMES = "total-degree", "two-homogeneous", "polyhedral", "parameter"
 TOTAL_DEGREE, TWO_HOMOGENEOUS, POLYHEDRAL, PARAMETER = NAMES
 
 MAX_COORDINATES = 60_000_000  # paths times unknowns; each takes about 50 bytes
-_DISTURBANCE = 0.1
+_DISTURBANCE = 0.1  # of each coefficient: enough to be generic, and still near the target
 
 Groups = tuple[Sequence[int], Sequence[int]]
 _Terms = dict[Monomial, complex]
@@ -75,14 +80,15 @@ def choose_start(target: ScaledSystem, groups: Groups | None, name: str | None, 
 def _reusable(target: ScaledSystem, run: Run) -> Start:
     """Return the generic system first solved on these supports, in this process or checkpoint."""
     key = digest(PARAMETER, target.supports, target.mirror, run.seed)
-    if run.checkpoint is not None or key not in _remembered:
+    start = _remembered.get(key)  # once only, as another thread may clear it
+    if run.checkpoint is not None or start is None:
         _remembered.clear()
         proposal = _disturbed(target, run), target.shifts
         ((coefficients, shifts),) = run.map(_unchanged, [proposal], label="Start system", key=key)
         cells = mixed_cells(target.supports.arrays, run)
         start = _polyhedral(target, coefficients, shifts, cells, run)
-        _remembered[key] = replace(start, name=PARAMETER)
-    return _remembered[key]
+        start = _remembered[key] = replace(start, name=PARAMETER)
+    return start
 
 
 def _unchanged(item: tuple[Points, Indices], run: Run) -> tuple[Points, Indices]:
@@ -120,7 +126,7 @@ def _polyhedral(
     lifting = np.concatenate(cells.liftings).astype(float)
     firsts = np.cumsum(cells.volumes) - cells.volumes
 
-    def starts(chosen: Indices) -> tuple[Indices, Indices]:
+    def starts(chosen: Indices) -> tuple[NDArray[np.int32], Indices]:
         owners = np.searchsorted(firsts, chosen, side="right") - 1
         return cells.pairs[owners] + supports.offsets[:-1, None], chosen - firsts[owners]
 
@@ -148,7 +154,7 @@ def _total_degree(target: ScaledSystem, run: Run) -> Start:
     phases = random_phases(n + 1, TOTAL_DEGREE, run)
     gamma, first_root = phases[0], phases[1:]
     equations = [
-        {_power(n, i, d): gamma, (0,) * n: -gamma * first_root[i] ** d}
+        {tuple(d * (j == i) for j in range(n)): gamma, (0,) * n: -gamma * first_root[i] ** d}
         for i, d in enumerate(degrees)
     ]
     strides = np.cumprod([1, *degrees[:-1]])
@@ -223,10 +229,6 @@ def _two_homogeneous(target: ScaledSystem, groups: Groups, run: Run) -> Start:
         return np.ascontiguousarray(np.linalg.solve(linear[..., :n], -linear[..., n:])[..., 0])
 
     return Start(TWO_HOMOGENEOUS, *_joined(supports, equations), target.shifts, roots, count, count)
-
-
-def _power(n: int, unknown: int, degree: int) -> Monomial:
-    return tuple(degree * (j == unknown) for j in range(n))
 
 
 def _times_form(terms: _Terms, form: Points) -> _Terms:

@@ -16,7 +16,7 @@ from algpf.algebra.polynomials.system import PolynomialSystem, terms_of
 from algpf.runtime.errors import InputError, LimitError
 
 Points = NDArray[np.complex128]
-Floats = NDArray[np.floating[Any]]
+Floats = NDArray[np.floating[Any]]  # as the modulus of a complex array is typed
 Indices = NDArray[np.int64]
 Monomial = tuple[int, ...]
 Gaussian = tuple[fmpq, fmpq]
@@ -145,17 +145,15 @@ def scale(
         raise LimitError(
             "the coefficients differ too much in size for a homotopy. Use --method exact."
         )
-    exact = tuple(
-        (_shifted(real, move), _shifted(imaginary, move))
-        for (real, imaginary), move in zip(values, moves.tolist(), strict=True)
-    )
+    factors = (fmpq(2) ** move for move in moves.tolist())
+    exact = tuple((a * factor, b * factor) for (a, b), factor in zip(values, factors, strict=True))
     parts = np.array([[_split(real), _split(imaginary)] for real, imaginary in exact])
     high, low = (parts[:, 0, k] + 1j * parts[:, 1, k] for k in (0, 1))
     symmetric = _is_symmetric(equations, swap.tolist())
     return ScaledSystem(supports, exact, high, low, shifts, swap, symmetric)
 
 
-def digest(*parts: Any) -> str:
+def digest(*parts: object) -> str:
     """Return a key that identifies these arrays and values."""
     hasher = hashlib.sha256()
     for part in parts:
@@ -167,16 +165,9 @@ def _bits(value: fmpq) -> float:
     return float(value.p.bit_length() - value.q.bit_length()) if value else -np.inf
 
 
-def _shifted(value: fmpq, bits: int) -> fmpq:
-    if not value or not bits:
-        return value
-    return value * (1 << bits) if bits > 0 else value / (1 << -bits)
-
-
 def _split(value: fmpq) -> tuple[float, float]:
-    p, q = int(value.p), int(value.q)
-    top, bottom = (p / q).as_integer_ratio()
-    return p / q, (p * bottom - top * q) / (q * bottom)
+    high = float(value)
+    return high, float(value - fmpq(*high.as_integer_ratio()))
 
 
 def _balance(supports: Supports, bits: Floats, mirror: NDArray[np.int32]) -> Indices:

@@ -1,7 +1,5 @@
 """Turning polynomials into the rows of a semidefinite program over their moments."""
 
-from __future__ import annotations
-
 import math
 from array import array
 from collections.abc import Sequence
@@ -13,12 +11,13 @@ from algpf.moments.conic import Blocks, ConicProgram, Indices
 from algpf.moments.polynomial import Monomial, Poly, conjugate
 
 ONE: Terms = [((), 1)]
+_MOST_HALVINGS = 200  # more could make the least coefficient that `Poly.rounded` allows underflow
 
 
 def normalised(polynomial: Poly) -> Terms:
     """Round the coefficients and scale them, exactly, to a largest modulus near 1."""
     terms = polynomial.rounded()
-    scale = 2.0 ** -math.frexp(max((abs(c) for _, c in terms), default=1.0))[1]
+    scale = 2.0 ** -min(math.frexp(max((abs(c) for _, c in terms), default=1.0))[1], _MOST_HALVINGS)
     return [(m, c * scale) for m, c in terms]
 
 

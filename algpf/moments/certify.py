@@ -2,15 +2,15 @@
 
 For the moments `y` of a feasible point and semidefinite multipliers `z`, `z @ matrix @ y >= 0`, so
 `cost @ y >= (cost - z @ matrix) @ y`. The multipliers are made semidefinite by construction, the
-residual is enclosed in balls, and what is known of each moment bounds the right-hand side.
+residual is enclosed in balls, and what is known of each moment bounds the right-hand side
+(after Jansson, Chaykin and Keil 2007).
 """
-
-from __future__ import annotations
 
 import math
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from algpf.moments.conic import ConicProgram, Floats, Indices
 from algpf.moments.polynomial import Monomial, conjugate
@@ -19,7 +19,8 @@ from algpf.moments.relaxation import Relaxation
 # Twice the unit roundoff. A sum of n products, in any order, errs by less than n times this times
 # the sum of their moduli, with room left for the rounding of the radii themselves.
 _ROUNDING = 2.0**-52
-_UNDERFLOW = 1e-250
+_UNDERFLOW = 1e-250  # far above what all underflows in a sum can lose
+_LARGEST = 1e100  # of a multiplier, so that its block can be factored without overflow
 
 
 def lower_bound(relaxation: Relaxation, multipliers: Floats) -> float:
@@ -47,13 +48,16 @@ def unbounded_squares(relaxation: Relaxation) -> Floats:
 def _bound(
     relaxation: Relaxation, program: ConicProgram, multipliers: Floats, keep: float
 ) -> float:
-    if not np.all(np.abs(multipliers) < 1e100):
+    if not np.all(np.abs(multipliers) < _LARGEST):
         return -math.inf
     middle, radius = _semidefinite(relaxation, multipliers, keep)
     residual = program.cost - middle @ program.matrix
     size = program.cost_magnitude + np.abs(middle) @ program.magnitude
     error = (program.terms + 4) * _ROUNDING * size + 2 * (radius @ program.magnitude)
-    error += _UNDERFLOW * (size > 0)
+    # A product that underflows is zero in `size` too, so look at its factors.
+    error += _UNDERFLOW * (size + np.sign(np.abs(middle) + radius) @ program.magnitude > 0)
+    if not np.isfinite(error).all():
+        return -math.inf
     radii, signed = _ranges(relaxation)
     # Each moment costs at most `loss` times its modulus; a negative loss is a surplus.
     loss = np.nextafter(np.where(signed, error - residual, error + np.abs(residual)), np.inf)
@@ -94,14 +98,14 @@ def _semidefinite(
     return middle, radius
 
 
-def _ranges(relaxation: Relaxation) -> tuple[Floats, np.ndarray]:
+def _ranges(relaxation: Relaxation) -> tuple[Floats, NDArray[np.bool_]]:
     """Return a bound on the modulus of each moment, and whether it is non-negative."""
     variables = relaxation.problem.variables
     radii, signed = [], []
     for monomial in relaxation.moments.monomials:
         factors = [variables[s >> 2].radius for s in monomial]
         exact = math.inf if math.inf in factors else math.prod(factors)
-        radii.append(exact * (1 + (len(factors) + 1) * _ROUNDING))
+        radii.append(exact * (1 + (len(factors) + 1) * _ROUNDING) + _UNDERFLOW)
         alone = len(monomial) == 1 and variables[monomial[0] >> 2].nonnegative
         signed.append(alone or _is_square(monomial))
     return np.array(radii), np.array(signed)

@@ -83,9 +83,9 @@ def solve(program: ConicProgram, run: Run) -> ConicSolution:
         # A Rust panic is no Exception, and its class cannot be imported.
         if type(error).__name__ != "PanicException":
             raise
-        return ConicSolution("failed", NAME, detail=f"Clarabel panicked: {error}")
+        return ConicSolution("failed", NAME)
     if stopped:
         raise stopped[0]
     status = _STATUS.get(str(found.status), "stalled")
     moments, multipliers = np.r_[1.0, found.x], change.T @ np.array(found.z)
-    return ConicSolution(status, NAME, moments, multipliers, found.iterations, str(found.status))
+    return ConicSolution(status, NAME, moments, multipliers)

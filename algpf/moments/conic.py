@@ -133,5 +133,3 @@ class ConicSolution:
     solver: str
     moments: Floats | None = None
     multipliers: Floats | None = None
-    iterations: int = 0
-    detail: str = ""

@@ -1,18 +1,15 @@
 """Points from moments: the nearest rank-one point, and the atoms of a flat extension."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from algpf.moments.bases import monomials_up_to
 from algpf.moments.conic import Floats, Matrices
-from algpf.moments.local import Point
-from algpf.moments.polynomial import PLAIN, REAL, Monomial, conjugate
+from algpf.moments.polynomial import PLAIN, REAL, Monomial, Point, conjugate
 from algpf.moments.relaxation import Relaxation
 
 RANK_TOLERANCE = 1e-4  # second over first eigenvalue
 _NOISE = 1e-6  # eigenvalues below this share of the largest may be the solver's error
-_CLEAR_GAP = 1e3
+_CLEAR_GAP = 1e3  # the ratio of the last eigenvalue that counts to the first that does not
 
 
 def _matrix(

@@ -4,8 +4,6 @@ A multiplier is eliminated just after the last column of its equality, so every 
 definite, of a known sign, and goes to LAPACK's Cholesky without pivoting.
 """
 
-from __future__ import annotations
-
 import heapq
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field

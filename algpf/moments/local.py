@@ -6,17 +6,15 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from algpf.moments.conic import Floats
-from algpf.moments.polynomial import Poly
+from algpf.moments.polynomial import Point, Poly
 from algpf.moments.problem import Problem
 from algpf.runtime.run import Run
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
-Point = NDArray[np.complex128]
 _ITERATIONS = 120
 _TOLERANCE = 1e-10
 _WARM_BARRIER, _COLD_BARRIER = 1e-8, 1e-2

@@ -8,14 +8,21 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from fractions import Fraction
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
+import numpy as np
 from flint import fmpq
+from numpy.typing import NDArray
+
+from algpf.runtime.errors import LimitError
+from algpf.runtime.numbers import to_fmpq
 
 Monomial = tuple[int, ...]
+Point = NDArray[np.complex128]  # the value of each variable
 Rational: TypeAlias = int | Fraction | fmpq
 PLAIN, CONJUGATE, REAL = range(3)
 _ZERO = fmpq(0)
+_RANGE_BITS = 800  # leaves room to scale a constraint without underflow
 
 
 def conjugate(monomial: Monomial) -> Monomial:
@@ -27,13 +34,14 @@ def charge(monomial: Monomial) -> int:
     return sum((1, -1, 0)[s & 3] for s in monomial)
 
 
-def rational(value: Rational) -> fmpq:
-    return value if isinstance(value, fmpq) else fmpq(value.numerator, value.denominator)
-
-
-def nearest_float(value: fmpq) -> float:
-    """Round correctly, which the error analysis of the certificates relies on."""
-    return int(value.p) / int(value.q)
+def _nearest(value: fmpq) -> float:
+    """Round with a relative error of at most 2^-53, on which the certificates rest."""
+    if abs(value.p.bit_length() - value.q.bit_length()) > _RANGE_BITS:
+        raise LimitError(
+            "a coefficient is beyond 1e±240, too large or too small for a moment relaxation. "
+            "Check the units of the data."
+        )
+    return float(value)
 
 
 class Poly:
@@ -46,7 +54,7 @@ class Poly:
 
     @staticmethod
     def constant(real: Rational, imag: Rational = 0) -> Poly:
-        return Poly({(): (rational(real), rational(imag))} if real or imag else {})
+        return Poly({(): (to_fmpq(real), to_fmpq(imag))} if real or imag else {})
 
     @staticmethod
     def symbol(variable: int, kind: int) -> Poly:
@@ -72,7 +80,7 @@ class Poly:
 
     def __mul__(self, other: Poly | Rational) -> Poly:
         if not isinstance(other, Poly):
-            k = rational(other)
+            k = to_fmpq(other)
             return Poly({m: (a * k, b * k) for m, (a, b) in self.terms.items()} if k else {})
         return _collect(
             (tuple(sorted(m + n)), (a * c - b * d, a * d + b * c))
@@ -106,8 +114,8 @@ class Poly:
     def degree(self) -> int:
         return max(map(len, self.terms), default=0)
 
-    def at(self, point: Any) -> complex:
-        """Evaluate in floating point, given a sequence of the values of all variables."""
+    def at(self, point: Point) -> complex:
+        """Evaluate in floating point."""
         total = 0j
         for monomial, value in self.rounded():
             for symbol in monomial:
@@ -118,8 +126,7 @@ class Poly:
 
     def rounded(self) -> list[tuple[Monomial, complex]]:
         return [
-            (m, complex(nearest_float(a), nearest_float(b) if b else 0.0))
-            for m, (a, b) in self.terms.items()
+            (m, complex(_nearest(a), _nearest(b) if b else 0.0)) for m, (a, b) in self.terms.items()
         ]
 
 

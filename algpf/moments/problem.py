@@ -5,12 +5,12 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
-from algpf.moments.polynomial import PLAIN, REAL, Poly, Rational, nearest_float, rational
+from flint import fmpq
 
-if TYPE_CHECKING:
-    from algpf.algebra.polynomials.system import PolynomialSystem
+from algpf.algebra.polynomials.system import PolynomialSystem
+from algpf.moments.polynomial import PLAIN, REAL, Poly, Rational
 
 Kind = Literal["complex", "real", "linear"]
 
@@ -57,8 +57,8 @@ class Problem:
     ) -> Poly:
         """Add an unknown whose modulus is known to be at most `radius`, and return it."""
         limit = math.inf
-        if radius is not None:
-            limit = math.nextafter(nearest_float(rational(radius)), math.inf)
+        if radius is not None and radius < 10**300:
+            limit = math.nextafter(float(radius), math.inf)
         self.variables.append(Variable(kind, limit, nonnegative))
         return Poly.symbol(len(self.variables) - 1, PLAIN if kind == "complex" else REAL)
 
@@ -95,6 +95,6 @@ class Problem:
                 if any(exponents[len(system.variables) :]):
                     raise ValueError("the system must be real and free of parameters")
                 monomial = tuple(4 * v + REAL for v, e in enumerate(exponents) for _ in range(e))
-                terms[monomial] = (coefficient, rational(0))
+                terms[monomial] = (coefficient, fmpq(0))
             problem.equalities.append(Poly(terms))
         return problem

@@ -1,6 +1,10 @@
-"""Moment relaxations of a polynomial problem, with an order for each clique of variables."""
+"""Moment relaxations of a polynomial problem, with an order for each clique of variables.
 
-from __future__ import annotations
+Each monomial becomes an unknown, its moment. At a point where g >= 0, the matrix g b b* is
+semidefinite for any vector b of monomials, and it is linear in the moments (Lasserre 2001). Any
+set of such constraints gives a valid bound, so sparsity (Waki, Kim, Kojima and Muramatsu 2006),
+symmetry and dropped rows can cost tightness, but never rigour.
+"""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass

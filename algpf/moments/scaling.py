@@ -3,8 +3,6 @@
 Vectors here hold off-diagonal entries times the root of two, so that dot products are traces.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

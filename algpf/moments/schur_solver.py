@@ -1,10 +1,9 @@
 """A homogeneous self-dual interior-point method that works on the sparse Schur complement.
 
-Its unknowns are the moments themselves and it treats Hermitian blocks as such, so its largest
-dense matrix is far smaller than Clarabel's.
+The embedding is that of Ye, Todd and Mizuno (1994), with Nesterov-Todd scaling and Mehrotra's
+corrector. Its unknowns are the moments themselves and it treats Hermitian blocks as such, so its
+largest dense matrix is far smaller than Clarabel's.
 """
-
-from __future__ import annotations
 
 from dataclasses import dataclass
 
@@ -18,8 +17,10 @@ from algpf.runtime.run import Run
 
 NAME = "schur"
 _ITERATIONS = 150
-_PATIENCE = 5
-_INACCURATE = 1e-4
+_PATIENCE = 5  # iterations without progress, once rounding has begun to matter
+_INACCURATE = 1e-4  # an iterate or a ray with this error is still worth a try at a certificate
+_SURE_RAY = 1e-9  # the residual, for each unit of objective, at which a ray ends the search
+_STALLED_STEP = 1e-4
 
 
 @dataclass(frozen=True)
@@ -115,9 +116,7 @@ def solve(program: ConicProgram, run: Run) -> ConicSolution:
     def solution(status: Status, divisor: float) -> ConicSolution:
         moments = np.zeros(len(program.cost))
         moments[0], moments[system.used] = 1, point.x / point.tau
-        return ConicSolution(
-            status, NAME, moments, point.z * system.row_scale / divisor, stage.done
-        )
+        return ConicSolution(status, NAME, moments, point.z * system.row_scale / divisor)
 
     best, least, since = ConicSolution("stalled", NAME), np.inf, 0
     least_ray = np.inf
@@ -129,14 +128,14 @@ def solve(program: ConicProgram, run: Run) -> ConicSolution:
             point.mu * system.cones.degree / point.tau / size,
         )
         ray = np.abs(system.columns @ point.z).sum() / point.lower if point.lower > 0 else np.inf
-        if ray < 1e-9:
+        if ray < _SURE_RAY:
             return solution("infeasible", point.lower)
-        if np.abs(system.rows @ point.x - point.s).max() < -1e-10 * point.upper:
-            return ConicSolution("unbounded", NAME, iterations=stage.done)
+        if np.abs(system.rows @ point.x - point.s).max() < -0.1 * _SURE_RAY * point.upper:
+            return ConicSolution("unbounded", NAME)
         since = 0 if error < 0.9 * least or ray < 0.9 * least_ray or least > 1e-3 else since + 1
         if ray < least_ray:
             least_ray = ray
-            if ray < 1e-4 and least > _INACCURATE:
+            if ray < _INACCURATE and least > _INACCURATE:
                 best = solution("infeasible", point.lower)
         if error < least and (best.status != "infeasible" or error < _INACCURATE):
             least = error
@@ -144,7 +143,7 @@ def solve(program: ConicProgram, run: Run) -> ConicSolution:
         if error < program.tolerance:
             return solution("solved", point.tau)
         try:
-            if point.advance(run) < 1e-4:
+            if point.advance(run) < _STALLED_STEP:
                 break
         except np.linalg.LinAlgError:
             break

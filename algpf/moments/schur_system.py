@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 _LARGE_BLOCK = 150  # coordinates from which dense products beat sparse ones
-_PENALTY = 1e-6
+_PENALTY = 1e-6  # relative to the cones: enough to be definite, too little to spoil the rounding
 _REFINEMENTS = 20
 
 

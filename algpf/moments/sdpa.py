@@ -1,7 +1,5 @@
 """The sparse SDPA format, which most semidefinite solvers read."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from algpf.moments.conic import ConicProgram, coordinates

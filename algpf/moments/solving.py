@@ -1,7 +1,5 @@
 """Solving a relaxation, and keeping of the answer only what can be proved."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -21,7 +19,7 @@ _CLARABEL_SIDE = 14
 _CLARABEL_ROWS = 600
 _CLARABEL_RESCUE_SIDE = 44
 _TIGHT = 3e-7  # relative loss to the certificate at which a second solver is not worth trying
-_TILTS = (1e-7, 1e-5, 1e-3)
+_TILTS = (1e-7, 1e-5, 1e-3)  # see `unbounded_squares`; the least that works loses the least
 
 
 @dataclass(frozen=True)

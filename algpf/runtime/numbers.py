@@ -38,7 +38,7 @@ def exact(value: Any, place: str) -> Fraction:
         raise InputError(f"{place}: {text} divides by zero.") from None
 
 
-def to_fmpq(value: Fraction | int) -> fmpq:
+def to_fmpq(value: Fraction | int | fmpq) -> fmpq:
     """Return a Python rational as FLINT's."""
     return fmpq(value.numerator, value.denominator)
 

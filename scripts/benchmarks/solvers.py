@@ -68,6 +68,7 @@ def ipopt(problem, start, run, warm):
     if bounds := problem.square_bounds:
         a, b = parts([bound.value for bound in bounds])
         rows = casadi.vertcat(rows, parts([bound.upper for bound in bounds])[0] - a * a - b * b)
+    rows = casadi.densify(rows)
     options = {"print_level": 0, "sb": "yes", "max_iter": 300, "max_cpu_time": TIME_LIMIT}
     options |= {"constr_viol_tol": 1e-9, "bound_relax_factor": 0}
     if warm:

@@ -11,7 +11,7 @@ from hypothesis import given, strategies
 from algpf.moments import certify, clarabel_solver, schur_solver
 from algpf.moments.conic import ConicSolution
 from algpf.moments.polynomial import Poly
-from algpf.moments.problem import Problem
+from algpf.moments.problem import Problem, SquareBound
 from algpf.moments.relaxation import relax
 from algpf.moments.solving import minimise
 from algpf.runtime.errors import LimitError
@@ -101,3 +101,43 @@ def test_contradictory_constant_is_infeasible(run):
     problem.equalities.append(Poly.constant(1))
     for solver in ("clarabel", "schur"):
         assert minimise(relax(problem, 1, run), run, solver).status == "infeasible"
+
+
+def far_away(digits):
+    """Return a problem whose feasible points are all beyond 10^digits."""
+    problem = Problem()
+    x = problem.add_variable("linear", nonnegative=True)
+    problem.equalities.append(x * Fraction(1, 10**digits) - 1)
+    problem.inequalities.append(Poly.constant(1))
+    return problem
+
+
+@pytest.mark.parametrize("digits", [320, 400])
+def test_a_coefficient_that_underflows_is_refused(digits, run):
+    with pytest.raises(LimitError, match="coefficient"):
+        minimise(relax(far_away(digits), 1, run), run)
+
+
+def test_a_coefficient_that_overflows_is_refused(run):
+    with pytest.raises(LimitError, match="coefficient"):
+        relax(disc(10**400), 1, run)
+
+
+def test_a_product_that_underflows_proves_nothing(run):
+    assert not certify.proves_infeasible(relax(far_away(200), 1, run), np.array([1e-200, 0]))
+
+
+def test_scaling_a_constraint_loses_no_term(run):
+    problem = Problem()
+    x = problem.add_variable("linear", nonnegative=True)
+    problem.inequalities.append(x * Fraction(1, 10**200) - 10**200)
+    assert not certify.proves_infeasible(relax(problem, 1, run), np.ones(1))
+
+
+def test_a_residual_that_overflows_proves_nothing(run):
+    problem = Problem()
+    x, y = (problem.add_variable("linear", nonnegative=True) for _ in range(2))
+    problem.objective = -x  # which has no least value where x = y
+    problem.square_bounds += [SquareBound((x - y) * k, Poly({})) for k in (10**230, -(10**230))]
+    multipliers = np.array([1e99, 0, 0] * 2)
+    assert certify.lower_bound(relax(problem, 1, run), multipliers) == -math.inf

@@ -1,8 +1,8 @@
 """The connected regions that algebraic curves cut out of a rectangle.
 
-This is a cylindrical decomposition. Between critical values of x the curves are graphs that never
-meet, so the cells between them are connected. Cells on the two sides of a critical value belong to
-one region if a horizontal segment that meets no curve joins them.
+This is a cylindrical decomposition (Collins 1975). Between critical values of x the curves are
+graphs that never meet, so the cells between them are connected. Cells on the two sides of a
+critical value belong to one region if a horizontal segment that meets no curve joins them.
 """
 
 import math

@@ -66,16 +66,15 @@ class RealRoot:
         with precision(bits + 32):
             return arb(root.lower).union(arb(root.upper))
 
-    def is_root_of(self, other: fmpz_poly) -> bool:
-        """Decide exactly whether `other` vanishes at this root."""
+    def _is_root_of(self, other: fmpz_poly) -> bool:
         if self.lower == self.upper:
-            return bool(other(self.lower) == 0)
+            return other(self.lower) == 0
         value = _Evaluator(self.polynomial.gcd(other))
-        return bool((value(self.lower) > 0) != (value(self.upper) > 0))
+        return (value(self.lower) > 0) != (value(self.upper) > 0)
 
     def sign_of(self, other: fmpz_poly) -> int:
         """Return the exact sign of `other` at this root: -1, 0 or 1."""
-        if self.is_root_of(other):
+        if self._is_root_of(other):
             return 0
         root, bits = self, 64
         while True:

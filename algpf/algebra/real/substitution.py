@@ -1,4 +1,4 @@
-"""Exact checks of parametrised solutions: `x_i = numerators[i](t) / f'(t)` where `f(t) = 0`."""
+"""Exact checks of Rouillier's representation: `x_i = numerators[i](t) / f'(t)` at `f(t) = 0`."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -11,7 +11,7 @@ from algpf.algebra.polynomials.system import PolynomialSystem, terms_of
 from algpf.runtime.run import Run
 
 _PRIME = 2**61 - 1
-_MAX_PRODUCT_BITS = 4 * 10**8
+_MAX_PRODUCT_BITS = 4 * 10**8  # 50 MB for one product
 
 
 @dataclass(frozen=True)

@@ -12,8 +12,7 @@ from algpf.grid.formulations.phasors import largest_modulus
 from algpf.grid.model.elements import ONE, ZERO, Cost, Generator
 from algpf.grid.network import Network
 from algpf.moments.conic import Floats
-from algpf.moments.local import Point
-from algpf.moments.polynomial import Poly
+from algpf.moments.polynomial import Point, Poly
 from algpf.moments.problem import Problem, SquareBound
 
 Limit = Fraction | None

@@ -17,8 +17,7 @@ from algpf.grid.model.circuit import circuit_of
 from algpf.grid.model.elements import ZERO, Branch, Bus
 from algpf.grid.network import Network
 from algpf.moments.conic import Floats
-from algpf.moments.local import Point
-from algpf.moments.polynomial import REAL, Poly
+from algpf.moments.polynomial import REAL, Point, Poly
 from algpf.moments.problem import Problem, SquareBound
 from algpf.moments.relaxation import Relaxation
 from algpf.runtime.errors import InputError

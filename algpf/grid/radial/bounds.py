@@ -16,7 +16,7 @@ from algpf.runtime.run import Run
 Voltages = dict[Node, float]
 
 _LOOSE = 10  # a ratio to the terminal voltage at which the second bound is worth a try
-_USELESS = 1e6
+_USELESS = 1e6  # per unit; higher bounds would void the kernel's argument against overflow
 _MOST_LADDERS = 64  # of one subtree; more are merged with their neighbours
 
 

@@ -1,4 +1,10 @@
-"""The real branches of one feeder: all that hangs from one line of a slack bus."""
+"""The real branches of one feeder: all that hangs from one line of a slack bus.
+
+In the branch flow equations (Baran and Wu 1989), |V|^2 at a leaf decides every flow up to the next
+junction, so a subtree is a curve of (|V|^2, P, Q). The kernel cuts each curve into pieces on which
+|V|^2 is proved monotone, and joins them at equal voltage. A piece that spans the slack's voltage
+holds exactly one solution, and `bounds` shows that none lies beyond the ranges searched.
+"""
 
 import math
 from collections.abc import Sequence
@@ -27,6 +33,8 @@ from algpf.runtime.precision import precision
 Range = tuple[float, float]
 
 _FALLBACK_CEILING = 100  # times the terminal voltage, where the data give no bound
+_ROOM = 1e-3  # keeps a solution that attains a bound away from the end of its piece
+_TINY = 1e-40  # `tiny` in the kernel, which would split a range from below it where it is blind
 
 
 class States(NamedTuple):
@@ -169,10 +177,9 @@ def _can_be_shorted(node: Node | None) -> bool:
 def _square_range(node: Node, highest: Voltages, floor: float) -> Range:
     if node.setpoint is not None:
         return enclose(node.setpoint**2)
-    # A little room keeps a solution that attains a bound away from the end of its piece.
-    high = above(arb(highest[node]) * highest[node] * 1.001)
-    low = max(floor, lowest_square(node, highest)) * 0.999
-    return min(low, high), high
+    high = above(arb(highest[node]) * highest[node] * (1 + _ROOM))
+    low = max(floor, lowest_square(node, highest)) * (1 - _ROOM)
+    return min(low, high) if low > _TINY else 0.0, high
 
 
 def _behind(

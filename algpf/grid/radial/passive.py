@@ -10,6 +10,7 @@ import math
 from dataclasses import dataclass, field
 
 import numpy as np
+from flint import fmpq
 from numpy.typing import NDArray
 
 from algpf.grid.model.admittance import Complex
@@ -17,6 +18,9 @@ from algpf.grid.radial.budget import Budget
 from algpf.grid.radial.exact import enclose, norm, outward, rational
 from algpf.grid.radial.feeder import Node
 from algpf.numerics.terms import Floats
+from algpf.runtime.errors import LimitError
+
+_LEAST_DROP = fmpq(1, 10**200)  # squared; nearer to resonance, the floats could overflow
 
 
 @dataclass
@@ -55,6 +59,8 @@ def _extend(node: Node, parts: list[Passive], shorts: bool, budget: Budget) -> P
         if not drop:
             resonant.append(node.bus)
             continue
+        if norm(drop) < _LEAST_DROP:
+            raise LimitError(f"bus {node.bus} all but resonates with its line. Use --method exact.")
         draws.append(draw * drop.inverse() * (1 / ratio))
         behind = np.concatenate([np.ones((1, 2)), *(part.squares[pick] for part, pick in chosen)])
         squares.append(outward(behind * enclose(1 / (ratio * norm(drop)))))

@@ -17,7 +17,7 @@ from algpf.runtime.errors import InputError
 from algpf.runtime.numbers import Number, exact, to_fmpq
 from algpf.runtime.run import Run
 
-_HIGHEST_LEVEL = 10**6
+_HIGHEST_LEVEL = 10**6  # per unit, as for the bounds
 
 
 class RealSolutions(NamedTuple):

@@ -17,7 +17,8 @@ from algpf.grid.network import Network
 from algpf.grid.operating.model import reference_angles, stored_voltages
 from algpf.moments.bases import Hierarchy
 from algpf.moments.extraction import RANK_TOLERANCE, nearest_point
-from algpf.moments.local import Point, local_minimum
+from algpf.moments.local import local_minimum
+from algpf.moments.polynomial import Point
 from algpf.moments.relaxation import Relaxation, relax
 from algpf.moments.sdpa import write_sdpa
 from algpf.moments.solving import SOLVERS, minimise

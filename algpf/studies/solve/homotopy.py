@@ -1,6 +1,5 @@
 """All solutions by homotopy continuation, with a certificate for each simple one."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,7 @@ from algpf.homotopy.certificates import Verdict
 from algpf.homotopy.roots import Census, find_roots
 from algpf.homotopy.starts import MAX_COORDINATES, Groups
 from algpf.homotopy.system import Floats, Points
+from algpf.numerics.enclosure import interval
 from algpf.runtime.assurance import Assurance
 from algpf.runtime.errors import LimitError
 from algpf.runtime.run import Run
@@ -49,13 +49,13 @@ def solve_system(system: PolynomialSystem, run: Run, start: str | None = None) -
     """Return the real roots of a square polynomial system."""
     census = find_roots(system, run, start)
     roots = sorted(real_roots(census), key=lambda root: [float(f"{x:.9g}") for x in root[0].real])
-    certified = all(radii is not None for _, radii, _ in roots)
+    boxes = tuple(tuple(map(interval, x.real, radii)) for x, radii, _ in roots if radii is not None)
     return Roots(
         seed=run.seed,
         variables=system.variables,
         solutions=tuple(tuple(point.real.tolist()) for point, _, _ in roots),
         multiplicities=tuple(multiplicity for _, _, multiplicity in roots),
-        enclosures=tuple(_intervals(*root[:2]) for root in roots) if certified else None,
+        enclosures=boxes if len(boxes) == len(roots) else None,
         **_report(census, len(roots)),
     )
 
@@ -118,13 +118,6 @@ def physical_roots(flow: PowerFlow, census: Census) -> tuple[list[RealRoot], boo
             kept.append((point, radii, multiplicity))
             proved &= bool((point.real[places] > doubt).all())
     return kept, proved
-
-
-def _intervals(point: Points, radii: Any) -> tuple[tuple[float, float], ...]:
-    return tuple(
-        (math.nextafter(x - r, -math.inf), math.nextafter(x + r, math.inf))
-        for x, r in zip(point.real.tolist(), radii.tolist(), strict=True)
-    )
 
 
 def _report(census: Census, real: int, signs_proved: bool = True) -> dict[str, Any]:
