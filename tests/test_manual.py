@@ -1,16 +1,15 @@
-"""The examples in the README, the manual, the help texts and the scripts all work."""
+"""The examples in the README, the manual, each released manual, the help and the scripts work."""
 
 import re
 import runpy
 import shlex
 import subprocess
-from importlib import import_module
 from pathlib import Path
 
 import pytest
 
 import algpf
-from algpf.cli.app import COMMANDS
+from algpf.cli.commands import COMMANDS
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -26,22 +25,60 @@ def without_digits(line):
     return " ".join(re.sub(r"-?\d+\.\d+(e[+-]?\d+)?", "#", line).split())
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def examples_of(page):
+    """Return each block of Python, and each command with the output that is shown for it."""
+    found = []
+    for language, code in re.findall(r"^```(\w*)\n(.*?)^```$", page.read_text(), re.S | re.M):
+        if language == "python":
+            found.append((language, code))
+        elif language == "console":
+            found += [(language, one) for one in re.split(r"^\$ ", code, flags=re.M)[1:]]
+    return found
+
+
+def left_to_run(released, current):
+    """Return the released examples that today's pages lack, and earlier ones that they may need."""
+    last = max((k for k, example in enumerate(released) if example not in current), default=-1)
+    return [
+        (language, code)
+        for language, code in released[: last + 1]
+        if (language, code) not in current
+        or language == "python"
+        or re.search("--output|--export|convert", code.splitlines()[0])
+    ]
+
+
+EXAMPLES = {page.name: examples_of(page) for page in PAGES}
+CURRENT = {example for examples in EXAMPLES.values() for example in examples}
+EXAMPLES |= {
+    f"{page.parents[1].name}-{page.name}": left_to_run(examples_of(page), CURRENT)
+    for page in sorted(ROOT.glob("tests/released/*/manual/*.md"))
+}
+
+
+def test_a_released_example_is_skipped_only_if_todays_manual_runs_it():
+    released = examples_of(ROOT / "tests/released/0.1.0/manual/networks.md")
+    assert left_to_run(released, set()) == released != []
+    assert left_to_run(released, set(released)) == []
+    needed = left_to_run(released, set(released[:-1]))
+    assert needed[-1] == released[-1]
+    assert {example for example in released if example[0] == "python"} <= set(needed)
+
+
+@pytest.mark.parametrize("page", [page for page, examples in EXAMPLES.items() if examples])
 def test_the_examples_of_a_page_run_and_print_what_it_shows(page, cli, capsys):
     names = {}
-    blocks = re.findall(r"^```(\w*)\n(.*?)^```$", page.read_text(), re.DOTALL | re.MULTILINE)
-    for language, code in blocks:
+    for language, code in EXAMPLES[page]:
         if language == "python":
-            exec(compile(code, page.name, "exec"), names)  # noqa: S102
+            exec(compile(code, page, "exec"), names)  # noqa: S102
             capsys.readouterr()
-        elif language == "console":
-            for example in re.split(r"^\$ ", code, flags=re.MULTILINE)[1:]:
-                command, *shown = example.splitlines()
-                program, *arguments = shlex.split(command, comments=True)
-                outcome = cli(*arguments)
-                assert (program, outcome.status) == ("algpf", 0), f"{command}: {outcome.err}"
-                printed = set(map(without_digits, (outcome.out + outcome.err).splitlines()))
-                assert set(map(without_digits, shown)) - {"", "..."} <= printed, command
+        else:
+            command, *shown = code.splitlines()
+            program, *arguments = shlex.split(command, comments=True)
+            outcome = cli(*arguments)
+            assert (program, outcome.status) == ("algpf", 0), f"{command}: {outcome.err}"
+            printed = set(map(without_digits, (outcome.out + outcome.err).splitlines()))
+            assert set(map(without_digits, shown)) - {"", "..."} <= printed, command
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -53,7 +90,7 @@ def test_the_links_of_a_page_lead_somewhere(page):
 @pytest.mark.parametrize("name", COMMANDS)
 def test_each_help_text_has_an_example_that_works(name, cli):
     assert "Example:" in cli(name, "--help").out
-    text = import_module(f"algpf.cli.{name}").command.__doc__
+    text = COMMANDS[name][0].__doc__
     for line in text.partition("Example:")[2].strip().splitlines():
         program, *arguments = shlex.split(line)
         if program == "algpf":

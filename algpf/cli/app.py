@@ -1,33 +1,16 @@
 """The `algpf` program: find the command, run it, and turn errors into an exit status."""
 
 import gc
+import io
 import os
 import sys
-from collections.abc import Callable, Sequence
-from importlib import import_module
+from collections.abc import Sequence
 
-from algpf._kernels._core import watch_interrupt
-from algpf.cli.arguments import call
+from algpf._kernels._core import watch_interrupt, watch_limits
+from algpf.cli.output import Output, remark, show
 from algpf.cli.progress import BAR
 from algpf.runtime.errors import AlgpfError, InputError, LimitError
-from algpf.runtime.text import printable
 from algpf.runtime.version import VERSION
-
-COMMANDS = (
-    "info",
-    "equations",
-    "convert",
-    "equivalent",
-    "margin",
-    "boundary",
-    "stability",
-    "count",
-    "solve",
-    "sweep",
-    "opf",
-    "groebner",
-    "check",
-)
 
 _OVERVIEW = """\
 usage: algpf COMMAND [options]
@@ -42,22 +25,27 @@ commands:
 Example: algpf boundary two_bus --param V --param Pd2 --param Qd2"""
 
 
-def _command(name: str) -> Callable[..., None]:
-    """Import only the command that is asked for, to start quickly."""
-    command: Callable[..., None] = import_module(f"algpf.cli.{name}").command
-    return command
-
-
 def _dispatch(name: str = "--help", *words: str) -> None:
-    if name in COMMANDS:
-        call(name, _command(name), list(words))
-    elif name == "--version":
-        print(f"algpf {VERSION}")
-    elif name in ("--help", "-h"):
-        lines = (f"  {one:12}{str(_command(one).__doc__).splitlines()[0]}" for one in COMMANDS)
-        print(_OVERVIEW.format(commands="\n".join(lines)))
-    else:
+    if name == "--version":
+        show([f"algpf {VERSION}"])
+        return
+    # These come after `main` has set the process up, and has begun to watch for Ctrl-C.
+    from algpf.cli.arguments import parse
+    from algpf.cli.commands import COMMANDS
+
+    if name in ("--help", "-h"):
+        lines = (f"  {key:12}{str(f.__doc__).splitlines()[0]}" for key, (f, _) in COMMANDS.items())
+        show(_OVERVIEW.format(commands="\n".join(lines)).splitlines())
+        return
+    if name not in COMMANDS:
         raise InputError(f"{name} is not a command. The commands are {', '.join(COMMANDS)}.")
+    action, options = COMMANDS[name]
+    arguments = parse(name, action.__doc__ or "", options, words)
+    output = Output(**{key: arguments.pop(key) for key in Output._fields if key in arguments})
+    if any(option.group == "running" for option in options):
+        arguments["progress"] = BAR
+        watch_limits(arguments.get("timeout", 0.0), arguments.get("max_memory", 0.0) * 1e9)
+    action(output, **arguments)
 
 
 def execute(arguments: Sequence[str]) -> int:
@@ -72,7 +60,7 @@ def execute(arguments: Sequence[str]) -> int:
     except SystemExit as finished:
         return int(finished.code or 0)
     except AlgpfError as error:
-        print(printable(str(error)), file=sys.stderr)
+        remark(str(error))
         return error.exit_status
     except KeyboardInterrupt:
         return 130
@@ -88,11 +76,8 @@ def main() -> None:
     # Workers need the GIL only briefly between kernels, and should not wait long for it.
     sys.setswitchinterval(5e-4)
     watch_interrupt()
-    try:
-        status = execute(sys.argv[1:])
-        sys.stdout.flush()
-    except BrokenPipeError:  # The reader, such as `head`, has all that it wants.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        status = 0
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # for letters that the terminal lacks
+    status = execute(sys.argv[1:])
     gc.freeze()  # spares the interpreter a last sweep
     sys.exit(status)

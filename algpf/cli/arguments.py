@@ -1,87 +1,111 @@
-"""Build a command's parser from the annotations of its function.
+"""Turn the words of a command line into keyword arguments.
 
 This sits on argparse because importing a larger library would take longer than a small job does.
 """
 
 import argparse
 import inspect
-from collections.abc import Callable
-from dataclasses import dataclass
-from types import NoneType, UnionType
-from typing import Any, NoReturn, get_args, get_origin
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, NoReturn
 
+from algpf.cli.output import show
 from algpf.runtime.errors import InputError
 
 
-@dataclass(frozen=True, kw_only=True)
-class Argument:
-    """A positional argument."""
+def once(option: "Option", values: list[Any]) -> Any:
+    """Gather a flag that has one value. A second one would leave the first ignored."""
+    for other in values[1:]:
+        if other != values[0]:
+            raise InputError(f"{option.flag} is given twice, as {values[0]} and {other}. Keep one.")
+    return values[0]
 
+
+def each(option: "Option", values: list[Any]) -> list[Any]:
+    """Gather a flag that repeats."""
+    return values
+
+
+def named(
+    read: Callable[[str], Any] = str, bare: bool = False
+) -> Callable[["Option", list[str]], dict[str, Any]]:
+    """Gather NAME=VALUE words, and `read` each value. A `bare` NAME, if allowed, gets None."""
+
+    def gather(option: Option, words: list[str]) -> dict[str, Any]:
+        values: dict[str, Any] = {}
+        for word in words:
+            name, equals, text = (part.strip() for part in word.partition("="))
+            if not equals and not bare:
+                raise InputError(f"{option.flag} {word}: write {option.metavar}.")
+            value = read(text) if equals else None
+            if values.setdefault(name, value) != value:
+                raise InputError(f"{option.flag} {name} is given twice, differently. Keep one.")
+        return values
+
+    return gather
+
+
+class Option(NamedTuple):
+    """A flag, or without dashes a positional argument, which is optional if it is in [brackets].
+
+    A flag takes a value of `kind` for each word of `metavar`. `gather` turns the values of all its
+    occurrences into one argument, whose `keyword` is by default the flag's own name.
+    """
+
+    flag: str
     metavar: str
     help: str
+    kind: Callable[[str], Any] = str
+    gather: Callable[["Option", list[Any]], Any] = once
+    keyword: str = ""
+    group: str = ""
 
 
-@dataclass(frozen=True)
-class Option:
-    """A flag, named after its parameter by default. A list repeats, and a bool takes no value."""
-
-    flag: str | None = None
-    metavar: str | None = None
-    help: str = ""
-    callback: Callable[[Any], Any] | None = None  # checks the value before any work starts
-    group: str | None = None
-
-
-class Parser(argparse.ArgumentParser):
+class _Parser(argparse.ArgumentParser):
     """Reports a wrong command line in one line, like any other bad input."""
-
-    def __init__(self, prog: str, text: str) -> None:
-        description, _, example = inspect.cleandoc(text).partition("\n\nExample:")
-        super().__init__(
-            prog,
-            description=description,
-            epilog=f"Example:{example}",
-            formatter_class=argparse.RawDescriptionHelpFormatter,
-            allow_abbrev=False,  # An abbreviation would break when a later version adds a flag.
-        )
 
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{self.prog}: {message}. See {self.prog} --help.")
 
-
-def call(name: str, command: Callable[..., None], words: list[str]) -> None:
-    """Parse the words after `algpf name`, and call the command with their values."""
-    parser = Parser(f"algpf {name}", command.__doc__ or "")
-    groups: dict[str | None, Any] = {None: parser}
-    callbacks = {}
-    for parameter in inspect.signature(command, eval_str=True).parameters.values():
-        kind, spec = get_args(parameter.annotation)
-        settings = {"help": spec.help.replace("%", "%%"), **_settings(kind, spec.metavar)}
-        if parameter.default is not parameter.empty:
-            settings["default"] = parameter.default
-        if isinstance(spec, Argument):
-            parser.add_argument(
-                parameter.name, nargs="?" if "default" in settings else None, **settings
-            )
-            continue
-        if spec.group not in groups:
-            groups[spec.group] = parser.add_argument_group(spec.group)
-        flag = spec.flag or "--" + parameter.name.replace("_", "-")
-        groups[spec.group].add_argument(flag, dest=parameter.name, **settings)
-        if spec.callback is not None:
-            callbacks[parameter.name] = spec.callback
-    values = vars(parser.parse_args(words))
-    command(**values | {key: check(values[key]) for key, check in callbacks.items()})
+    def print_help(self, file: object = None) -> None:
+        show(self.format_help().splitlines())
 
 
-def _settings(kind: Any, metavar: str | None) -> dict[str, Any]:
-    if isinstance(kind, UnionType):
-        (kind,) = (member for member in get_args(kind) if member is not NoneType)
-    if kind is bool:
-        return {"action": "store_true"}
-    members = get_args(kind)
-    if get_origin(kind) is list:
-        return {"action": "append", "type": members[0], "metavar": metavar}
-    if get_origin(kind) is tuple:
-        return {"nargs": len(members), "type": members[0], "metavar": tuple(str(metavar).split())}
-    return {"type": kind, "metavar": metavar}
+def parse(name: str, text: str, options: Sequence[Option], words: Sequence[str]) -> dict[str, Any]:
+    """Return the arguments that were given. The others keep the defaults that they have in Python.
+
+    `text` is the command's help. Of two flags with one keyword, the later in `options` decides.
+    """
+    description, _, example = inspect.cleandoc(text).partition("\n\nExample:")
+    parser = _Parser(
+        f"algpf {name}",
+        description=description,
+        epilog=f"Example:{example}",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,  # An abbreviation would break when a later version adds a flag.
+    )
+    groups = {
+        title: parser.add_argument_group(title) for title in {o.group for o in options if o.group}
+    }
+    for option in options:
+        groups.get(option.group, parser).add_argument(option.flag, **_settings(option))
+    found = vars(parser.parse_args(words))
+    return {
+        option.keyword or option.flag.lstrip("-").replace("-", "_"): (
+            option.gather(option, value) if option.flag.startswith("-") else value
+        )
+        for option in options
+        if (value := found[option.flag]) is not None
+    }
+
+
+def _settings(option: Option) -> dict[str, Any]:
+    names = option.metavar.strip("[]").split()
+    settings: dict[str, Any] = {"help": option.help or argparse.SUPPRESS}
+    if not names:
+        return settings | {"dest": option.flag, "action": "append_const", "const": True}
+    settings |= {"type": option.kind, "metavar": names[0]}
+    if not option.flag.startswith("-"):
+        return settings | {"nargs": "?" if option.metavar.startswith("[") else None}
+    if names[1:]:
+        settings |= {"nargs": len(names), "metavar": tuple(names)}
+    return settings | {"dest": option.flag, "action": "append"}

@@ -20,7 +20,7 @@ class ProgressBar:
         self._label = ""
 
     def __call__(self, label: str, done: int, total: int | None) -> None:
-        if time.monotonic() < self._next_draw or not sys.stderr.isatty():
+        if time.monotonic() < self._next_draw or not (sys.stderr and sys.stderr.isatty()):
             return
         self._next_draw = time.monotonic() + _REDRAW_SECONDS
         if self._bar is None:

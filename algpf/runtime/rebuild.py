@@ -1,4 +1,4 @@
-"""Typed values from plain JSON data: the inverse of `result.plain`, led by type annotations."""
+"""Typed values from plain JSON data: the inverse of `Result.to_dict`, led by type annotations."""
 
 import dataclasses
 import math
@@ -28,7 +28,7 @@ class MismatchError(ValueError):
 
 
 def rebuild(kind: Any, data: Any) -> Any:
-    """Return the value of type `kind` that `plain` turns into `data`.
+    """Return the value of type `kind` that `to_dict` turns into `data`.
 
     A class with a `from_dict` reads itself.
     """

@@ -1,16 +1,20 @@
 """What every result has in common."""
 
+import csv
 import dataclasses
 import html
+import io
 import json
 import math
-from collections.abc import Mapping, Sized
+from collections.abc import Iterable, Mapping, Sequence, Sized
 from dataclasses import dataclass
 from enum import Enum
 from fractions import Fraction
-from typing import Any
+from pathlib import Path
+from typing import Any, ClassVar
 
 from algpf.runtime.assurance import Assurance
+from algpf.runtime.errors import InputError
 from algpf.runtime.files import FilePath, write_atomic
 from algpf.runtime.numbers import to_fmpq
 
@@ -26,6 +30,9 @@ class Result:
 
     Subclasses are frozen, keyword-only dataclasses that define `headline` and `lines`.
     """
+
+    FORMATS: ClassVar[tuple[str, ...]] = (".json",)
+    ANY_NAME_IS_JSON: ClassVar[bool] = True  # such as result.txt; but never a .csv
 
     method: str
     seed: int
@@ -54,13 +61,39 @@ class Result:
         notes = [f"Note: {note}" for note in self.notes]
         return [self.headline(), *self.lines(), "", standing, *notes]
 
+    def is_abridged(self) -> bool:
+        """Tell whether the report leaves out polynomials that a saved file would hold."""
+        return False
+
     def to_dict(self) -> dict[str, Any]:
         """Return the result as plain data, ready for JSON."""
         return plain_fields(self)
 
     def save(self, path: FilePath) -> None:
-        """Write the result as JSON, which `load_result` opens again."""
-        write_atomic(path, json.dumps(self.to_dict()) + "\n")
+        """Write the format that the name asks for. JSON is the one that `load_result` opens."""
+        write_atomic(path, self._text(self.format_for(path)))
+
+    @classmethod
+    def format_for(cls, path: FilePath) -> str:
+        """Return the one of `FORMATS` that a file name asks for. No ending means JSON."""
+        suffix = Path(path).suffix.lower() or ".json"
+        if suffix in cls.FORMATS:
+            return suffix
+        if cls.ANY_NAME_IS_JSON and suffix != ".csv":
+            return ".json"
+        endings = " or ".join(", ".join(cls.FORMATS).rsplit(", ", 1))
+        raise InputError(f"{path}: this result has no such format. The name must end in {endings}.")
+
+    def _text(self, suffix: str) -> str:
+        if suffix == ".json":
+            return json.dumps(self.to_dict()) + "\n"
+        text = io.StringIO()
+        csv.writer(text, lineterminator="\n").writerows(self._rows())
+        return text.getvalue()
+
+    def _rows(self) -> Iterable[Sequence[object]]:
+        """Yield the header and the rows of a .csv file, if that is among `FORMATS`."""
+        raise NotImplementedError
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {self.headline()} ({self.assurance})>"
@@ -92,17 +125,13 @@ def plain_fields(record: Any) -> dict[str, Any]:
     return header | data | ({"infinities": infinities} if infinities else {})
 
 
-def plain(value: Any) -> Any:
-    """Return `value` as JSON data: rationals become text, and infinities and NaN null."""
-    return _plain(value, (), [])
-
-
 def _fields(record: Any, place: Place, infinities: list[Any]) -> dict[str, Any]:
     names = (field.name for field in dataclasses.fields(record) if not field.name.startswith("_"))
     return {name: _plain(getattr(record, name), (*place, name), infinities) for name in names}
 
 
 def _plain(value: Any, place: Place, infinities: list[Any]) -> Any:
+    """Return `value` as JSON data: rationals become text, and infinities and NaN null."""
     if type(value) is float:
         if math.isinf(value):
             infinities.append({"at": list(place), "sign": 1 if value > 0 else -1})

@@ -2,22 +2,40 @@
 
 import json
 import math
-import pkgutil
-from collections.abc import Iterator
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-import algpf.studies
 from algpf.runtime.errors import InputError
 from algpf.runtime.files import FilePath
+from algpf.runtime.interface import public
 from algpf.runtime.rebuild import MismatchError, rebuild
 from algpf.runtime.result import FORMAT_VERSION, Result
 from algpf.runtime.text import printable, read_text
+from algpf.studies.boundary.result import Boundary
+from algpf.studies.check.study import CrossCheck
+from algpf.studies.count.result import Counts
+from algpf.studies.equations.study import Equations
+from algpf.studies.equivalent.result import Equivalent
+from algpf.studies.groebner.result import GroebnerBasis
+from algpf.studies.info.study import Info
+from algpf.studies.margin.result import Margin
+from algpf.studies.opf.result import OptimalPowerFlow
+from algpf.studies.solve.result import Roots, Solutions
+from algpf.studies.stability.result import Stability
+from algpf.studies.sweep.result import Sweep
+
+RESULT_TYPES: tuple[type[Result], ...] = (
+    *(Info, Equations, Equivalent, Margin, Boundary, Stability, Counts, Solutions, Roots, Sweep),
+    *(OptimalPowerFlow, GroebnerBasis, CrossCheck),
+)
 
 
+@public
 def load_result(path: FilePath) -> Any:
-    """Open a result that `--output`, `--json` or `result.save` wrote, without recomputing it."""
+    """Open a result that `--output`, `--json` or `result.save` wrote, without recomputing it.
+
+    path: The JSON file.
+    """
     name = printable(str(Path(path)))
     try:
         data = json.loads(read_text(path))
@@ -32,26 +50,23 @@ def load_result(path: FilePath) -> Any:
     kind = _result_type(name, data)
     try:
         _restore_infinities(data)
-        return rebuild(kind, data)
+        return _sound(rebuild(kind, data))
     except MismatchError as error:
         fault = printable(f"{'.'.join(error.place) or 'it'} {error}", 300)
         raise InputError(f"{name}: the saved result is damaged: {fault}.") from None
 
 
-def result_types() -> Iterator[type[Result]]:
-    """Yield every type of result, importing a study only when the earlier ones did not do."""
-    seen: set[type[Result]] = set()
-    modules = pkgutil.walk_packages(algpf.studies.__path__, "algpf.studies.")
-    for module in (__name__, *(found.name for found in modules)):
-        import_module(module)
-        family = [Result]
-        for kind in family:
-            family += kind.__subclasses__()
-        for kind in family[1:]:
-            public = kind.__module__.startswith("algpf.") and not kind.__name__.startswith("_")
-            if public and kind not in seen:
-                seen.add(kind)
-                yield kind
+def _sound(result: Result) -> Result:
+    """Refuse fields that each have the right type, but do not fit together."""
+    try:
+        broken = [claim for claim, holds in result._invariants().items() if not holds]
+        if not broken:
+            result.report()
+    except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
+        raise MismatchError(f"has fields that do not fit together ({error})") from None
+    if broken:
+        raise MismatchError(f"is not true that {broken[0]}")
+    return result
 
 
 def _result_type(name: str, data: Any) -> type[Result]:
@@ -65,7 +80,7 @@ def _result_type(name: str, data: Any) -> type[Result]:
             f"{name} has format version {version}, and this algpf reads up to {FORMAT_VERSION}. "
             "Upgrade algpf."
         )
-    for kind in result_types():
+    for kind in RESULT_TYPES:
         if kind.__name__ == data["algpf_result"]:
             return kind
     stranger = printable(data["algpf_result"], 60)

@@ -84,7 +84,7 @@ def test_force_starts_it(cli):
         ("boundary mesh3 --range lam=2", "low and a high"),
         ("boundary mesh3 --range V=1:2", "run along lam"),
         ("boundary mesh3 --family lam=1,2", "only parameter"),
-        ("boundary mesh3 --family V", "write it as"),
+        ("boundary mesh3 --family V", "write NAME=A,B,C"),
         ("boundary mesh3 --family V=1,x", "not a finite number"),
         ("boundary mesh3 --switch-pv --method exact", "--method trace"),
         ("boundary mesh3 --output b.xlsx", "must end in"),

@@ -4,6 +4,7 @@ import copy
 import json
 import math
 import random
+from contextlib import suppress
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -13,9 +14,10 @@ import pytest
 import algpf
 from algpf import InputError
 from algpf.runtime.result import FORMAT_VERSION
-from algpf.studies.saved import result_types
+from algpf.studies.saved import RESULT_TYPES
 
 STORED = Path(__file__).with_name("saved")
+RELEASED = Path(__file__).parents[1] / "released/0.1.0/files"
 RECIPES = {
     "Boundary": lambda: algpf.boundary("two_bus", ["Pd2", "Qd2"], points=12),
     "Counts": lambda: algpf.count("mesh3"),
@@ -58,7 +60,7 @@ def holds(whole, part):
 
 
 def test_every_type_of_result_has_a_recipe_and_a_stored_file():
-    names = sorted(kind.__name__ for kind in result_types())
+    names = sorted(kind.__name__ for kind in RESULT_TYPES)
     assert names == sorted(RECIPES)
     assert names == sorted(path.stem for path in (STORED / f"v{FORMAT_VERSION}").iterdir())
 
@@ -151,3 +153,50 @@ def test_a_mutated_file_opens_or_is_refused_with_a_message(name, tmp_path):
         except InputError:
             refused += 1
     assert refused > 10
+
+
+def shortened(data):
+    """Yield copies of the data, each with one list or object cut. A first item stands for all."""
+    if isinstance(data, dict) and data:
+        yield {}
+        for key, value in data.items():
+            yield from (data | {key: cut} for cut in shortened(value))
+    elif isinstance(data, list) and data:
+        yield from ([], data[1:])
+        yield from ([cut, *data[1:]] for cut in shortened(data[0]))
+
+
+@pytest.mark.parametrize("path", sorted(RELEASED.glob("*.json")), ids=lambda path: path.stem)
+def test_a_file_with_a_part_cut_out_is_refused_or_still_works(path, tmp_path):
+    for data in shortened(json.loads(path.read_text())):
+        with suppress(InputError):
+            result = reload(data, tmp_path / "result.json")
+            assert result.summary()
+            for suffix in result.FORMATS:
+                with suppress(InputError):
+                    result.save(tmp_path / f"copy{suffix}")
+            if hasattr(result, "plot"):
+                result.plot()
+
+
+@pytest.mark.parametrize("name", ["Solutions", "Margin", "OptimalPowerFlow"])
+def test_a_result_without_its_buses_is_refused(name, tmp_path):
+    with pytest.raises(InputError, match="damaged: it is not true that each bus has"):
+        reload(fresh(name).to_dict() | {"buses": []}, tmp_path / "result.json")
+
+
+@pytest.mark.parametrize(
+    ("name", "change"),
+    [
+        ("Boundary", {"values": {"Pd2": None, "Qd2": 0}}),
+        ("Boundary", {"arcs": [{"cause": "fold", "points": [[None, 0]]}]}),
+        ("Equivalent", {"q": None}),
+        ("Stability-plane", {"range": {"a": [None, 1], "b": [0, 1]}}),
+        ("OptimalPowerFlow", {"status": "solved"}),
+        ("Counts", {"remarks": {}}),
+    ],
+)
+def test_values_that_do_not_fit_together_are_refused(name, change, tmp_path):
+    data = json.loads((RELEASED / f"{name}.json").read_text())
+    with pytest.raises(InputError, match="damaged"):
+        reload(data | change, tmp_path / "result.json")

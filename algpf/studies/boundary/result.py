@@ -120,9 +120,13 @@ class Boundary(Report):
         arcs = [*self.arcs, *(arc for region in self.family for arc in region.arcs)]
         return {
             "axes are 1 or 2 params": len(self.axes) in (1, 2) and {*self.axes} <= {*self.params},
-            "each parameter has a value": {*self.params} == {*self.values},
+            "each parameter has a value": {*self.params}
+            == {k for k, v in self.values.items() if math.isfinite(v)},
+            "the polynomial is in the params": self.polynomial is None
+            or (len(self.polynomial) > 0 and {*self.polynomial.variables} == {*self.params}),
             "each arc has points on the axes": all(
-                arc.points and same_length(self.axes, *arc.points) for arc in arcs
+                arc.points and same_length(self.axes, *arc.points) and np.isfinite(arc.points).all()
+                for arc in arcs
             ),
             "each region has a label": all(region.label.strip() for region in self.family),
             "the curves are whole": are_whole(self.curves),

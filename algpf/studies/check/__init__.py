@@ -1,1 +1,3 @@
 """Do the methods agree?"""
+
+from algpf.studies.check.study import Comparison, CrossCheck  # for old pickles

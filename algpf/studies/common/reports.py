@@ -2,19 +2,15 @@
 
 from __future__ import annotations
 
-import csv
-import io
 import math
 import re
 import textwrap
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any, ClassVar
 
 from algpf.algebra.polynomials.polynomial import Polynomial
 from algpf.runtime.errors import InputError
-from algpf.runtime.files import FilePath, write_atomic
 from algpf.runtime.result import Result, same_length
 
 _LONGEST_PRINTED = 1200  # characters
@@ -22,22 +18,15 @@ _WIDTH = 100
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Report(Result):
+class Report(Result):
     """A result with curves and, where the network is small enough, polynomials."""
 
     FORMATS: ClassVar[tuple[str, ...]] = (".json", ".csv", ".tex", ".txt")
+    ANY_NAME_IS_JSON: ClassVar[bool] = False
 
     case: str
     base_mva: float
     polynomial: Polynomial | None
-
-    def save(self, path: FilePath) -> None:
-        """Write the file that the name asks for: see `FORMATS`. JSON holds the whole result."""
-        suffix = format_for(path, self.FORMATS)
-        if suffix == ".json":
-            super().save(path)
-        else:
-            write_atomic(path, self._text(suffix))
 
     def to_sympy(self) -> object:
         """Return the exact polynomial as a sympy expression."""
@@ -51,36 +40,20 @@ class _Report(Result):
         """Return each exact polynomial under a short description."""
         return {} if self.polynomial is None else {"Folds of all branches": self.polynomial}
 
-    def _rows(self) -> Iterable[Sequence[object]]:
-        """Yield the header and the rows of the curves."""
-        raise NotImplementedError
+    def is_abridged(self) -> bool:
+        return not all(map(is_short, self.polynomials().values()))
 
     def _text(self, suffix: str) -> str:
         if suffix == ".tex":
             return self.to_latex()
         if suffix == ".txt":
             return "".join(f"# {name}\n{each}\n" for name, each in self._required().items())
-        text = io.StringIO()
-        csv.writer(text, lineterminator="\n").writerows(self._rows())
-        return text.getvalue()
+        return super()._text(suffix)
 
     def _required(self) -> dict[str, Polynomial]:
         if self.polynomial is None:
             raise InputError(f"This result for {self.case} has no polynomial. Use --method exact.")
         return self.polynomials()
-
-
-Report = _Report  # The private name keeps `load_result` from offering the base itself.
-
-
-def format_for(path: FilePath, formats: Sequence[str]) -> str:
-    """Return the format that a file name asks for. A name with no ending means JSON."""
-    suffix = Path(path).suffix.lower() or ".json"
-    if suffix not in formats:
-        raise InputError(
-            f"{path}: the name must end in {', '.join(formats[:-1])} or {formats[-1]}."
-        )
-    return suffix
 
 
 def are_whole(curves: Iterable[Any]) -> bool:

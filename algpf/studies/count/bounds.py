@@ -2,7 +2,7 @@
 
 from functools import partial
 from itertools import accumulate
-from math import inf, prod
+from math import prod
 
 from algpf.algebra.polynomials.system import terms_of
 from algpf.graphs.cliques import edge_glued_cliques
@@ -23,16 +23,6 @@ _GUESS_SECONDS = 0.5
 
 class NotApplicable(Exception):
     """The bound says nothing about this network, for the reason given."""
-
-
-def bkk_bound(network: Network, run: Run) -> int:
-    """Return the mixed volume, with the origin in each support, whatever it costs.
-
-    No data on this topology give more isolated solutions, counted with multiplicity.
-    """
-    if magnitude_buses(network):
-        return own_mixed_volume(network, "conjugate", run).compute()
-    return bkk(Topology.of(network), run, inf).compute()
 
 
 def magnitude_buses(network: Network) -> dict[int, int]:

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from math import inf
 from typing import Any, Unpack
 
+from algpf.algebra.elimination.effort import duration
 from algpf.grid.cases import Settings
 from algpf.grid.model.circuit import circuit_of
 from algpf.grid.network import Network
@@ -139,14 +140,9 @@ def _refusal(name: str, method: Method, patience: float, run: Run) -> str | None
     too_large = not run.force and method.gigabytes > (run.max_memory or _ASKED_GIGABYTES)
     if method.seconds <= patience and not too_large:
         return None
-    cost = _duration(method.seconds) + f" and {method.gigabytes:.0f} GB" * too_large
+    cost = duration(method.seconds) + f" and {method.gigabytes:.0f} GB" * too_large
     flags = f"--only {name}" + " --force" * (too_large or method.seconds > _ASKED_SECONDS)
     return f"too costly ({cost}); {flags} starts it"
-
-
-def _duration(seconds: float) -> str:
-    limits = {"seconds": 60, "minutes": 3600, "hours": 86400, "days": 3e7}
-    return next((unit for unit, limit in limits.items() if seconds < limit), "years")
 
 
 def _notes(network: Network, values: Mapping[str, int], is_random: bool) -> Iterable[str]:

@@ -17,7 +17,7 @@ from algpf.grid.formulations.exact import PowerFlow, power_flow
 from algpf.runtime.assurance import Assurance
 from algpf.runtime.errors import InputError, LimitError
 from algpf.runtime.interface import study
-from algpf.runtime.result import Result
+from algpf.runtime.result import Result, same_length
 from algpf.runtime.text import printable
 
 MAX_BUSES = 700  # a polynomial lists every exponent of every term
@@ -60,6 +60,15 @@ class Equations(Result):
 
     def report(self) -> list[str]:
         return [self.text.rstrip("\n")]
+
+    def _invariants(self) -> dict[str, bool]:
+        return {
+            "the system is square": same_length(self.variables, self.equations, self.meanings),
+            "the equations are in the variables": all(
+                {*self.variables, *self.parameters} == {*f.variables} - {IMAGINARY_UNIT}
+                for f in self.equations
+            ),
+        }
 
 
 @study("exact")

@@ -25,7 +25,6 @@ from algpf.studies.common.reports import (
     Report,
     align,
     are_whole,
-    format_for,
     latex,
     megawatts,
     relation_lines,
@@ -107,7 +106,7 @@ class Equivalent(Report):
 
     def save(self, path: FilePath) -> None:
         """Write the file that the name asks for. A `.m` file gets the `reduced` network."""
-        if format_for(path, self.FORMATS) == ".m":
+        if self.format_for(path) == ".m":
             self.reduced().save(path)
         else:
             super().save(path)
@@ -179,6 +178,7 @@ class Equivalent(Report):
     def _invariants(self) -> dict[str, bool]:
         return {
             "axis is one of params": self.axis in self.params,
+            "p comes with q": (self.p is None) == (self.q is None),
             "source is a network": bool(self.source.network().buses),
             "the curves are whole": are_whole(self.curves),
         }

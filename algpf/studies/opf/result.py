@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from decimal import ROUND_FLOOR, Context
 
-from algpf.runtime.result import Result
+from algpf.runtime.result import Result, same_length
 from algpf.runtime.tables import table
 
 _MAX_ROWS = 40
@@ -76,6 +76,16 @@ class OptimalPowerFlow(Result):
         if self.gap is not None:
             lines.append(f"Gap:           {100 * self.gap:.2g}%")
         return [*lines, *[""] * (len(lines) > 1), *self._history(), *self._point()]
+
+    def _invariants(self) -> dict[str, bool]:
+        has_point = self.objective is not None
+        at_buses = self.buses if has_point else ()
+        at_generators = self.generator_buses if has_point else ()
+        return {
+            "each bus has an order": same_length(self.buses, self.orders),
+            "each bus has its voltage": same_length(at_buses, self.vm, self.va_deg),
+            "each generator has its output": same_length(at_generators, self.pg, self.qg),
+        }
 
     def _history(self) -> list[str]:
         header = ["order", "buses raised", "moments", "block", "solver", "status", "bound", "rank"]

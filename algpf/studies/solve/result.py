@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from algpf.grid.network import Network
 from algpf.grid.operating.model import FlowModel, reference_angles
 from algpf.runtime.assurance import Assurance
 from algpf.runtime.files import FilePath
-from algpf.runtime.result import Result
+from algpf.runtime.result import Result, same_length
 from algpf.runtime.run import Run
 from algpf.runtime.tables import table
 from algpf.studies.common.drawing import save
@@ -73,6 +73,8 @@ class Solution:
 class _Census(Result):
     """What both kinds of result say of their solutions as a whole."""
 
+    FORMATS: ClassVar[tuple[str, ...]] = (".json", ".csv")
+
     complex: int | None  # all isolated solutions, the real ones included; None if not known
     complete: bool  # whether the method showed that no real solution is missing
     status: Status
@@ -125,6 +127,17 @@ class Solutions(_Census):
 
         return save(draw(self), path)
 
+    def _rows(self) -> Iterator[Sequence[object]]:
+        shared = "p", "q", "losses", "unstable", "multiplicity"
+        yield "solution", "bus", "vm", "va_deg", *shared
+        for number, one in enumerate(self.solutions, 1):
+            for voltage in zip(self.buses, one.vm, one.va_deg, strict=True):
+                yield number, *voltage, *(getattr(one, name) for name in shared)
+
+    def _invariants(self) -> dict[str, bool]:
+        columns = (each for s in self.solutions for each in (s.vm, s.va_deg, s.vm_enclosure))
+        return {"each bus has its voltages": bool(self.buses) and same_length(self.buses, *columns)}
+
     def _overview(self) -> list[str]:
         header = ["#", "lowest |V|", "at bus", "losses", "slack P", "slack Q", "unstable"]
         multiple = any(solution.multiplicity != 1 for solution in self.solutions)
@@ -176,6 +189,16 @@ class Roots(_Census):
             rows = [[*row, m or "?"] for row, m in zip(rows, self.multiplicities, strict=False)]
         listing = ["", *table(header, rows), *_rest(len(self.solutions))]
         return (listing if rows else []) + self._account()
+
+    def _rows(self) -> Iterable[Sequence[object]]:
+        return self.variables, *self.solutions
+
+    def _invariants(self) -> dict[str, bool]:
+        columns = self.multiplicities, self.enclosures
+        return {
+            "each variable has its values": same_length(self.variables, *self.solutions),
+            "each solution has its details": same_length(self.solutions, *columns),
+        }
 
 
 @dataclass(frozen=True)

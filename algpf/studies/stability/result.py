@@ -104,6 +104,18 @@ class Stability(Result):
         blocks = polynomials, self._region_table(), self._crossing_table(), self._point_table()
         return [line for block in blocks if block for line in ("", *block)]
 
+    def _invariants(self) -> dict[str, bool]:
+        places: list[Any] = [*(r.bounds for r in self.regions), *(c.at for c in self.crossings)]
+        places += [self.range] * (len(self.params) == 2)
+        drawn = [*(c.outline for c in self.cells), *(p for c in self.crossings for p in c.pieces)]
+        return {
+            "each place names the params": all({*place} == {*self.params} for place in places),
+            "each range rises": all(low < high for low, high in self.range.values()),
+            "no count is negative": all((r.stable_equilibria or 0) >= 0 for r in self.regions),
+            "each cell has a region": all(0 <= c.region < len(self.regions) for c in self.cells),
+            "each outline has points in the plane": all(each.shape[1:] == (2,) for each in drawn),
+        }
+
     def _polynomials(self) -> dict[str, Polynomial]:
         found = {name: getattr(self, name) for name in _POLYNOMIALS}
         return {name: polynomial for name, polynomial in found.items() if polynomial is not None}

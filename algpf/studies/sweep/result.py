@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from algpf.runtime.assurance import Assurance
 from algpf.runtime.files import FilePath
-from algpf.runtime.result import Result
+from algpf.runtime.result import Result, same_length
 from algpf.runtime.tables import table
 from algpf.studies.common.drawing import save
 
@@ -25,6 +27,8 @@ class Sweep(Result):
     A count is None where the complex solutions are infinitely many. `shape` has the number of
     values of each parameter, the last varying fastest, or is None for a random sample.
     """
+
+    FORMATS: ClassVar[tuple[str, ...]] = (".json", ".csv")
 
     case: str
     parameters: tuple[str, ...]
@@ -56,6 +60,19 @@ class Sweep(Result):
         from algpf.studies.sweep.figure import draw
 
         return save(draw(self), path)
+
+    def _rows(self) -> Iterator[Sequence[object]]:
+        yield *self.parameters, "count", "assurance"
+        for point, count, level in zip(self.values, self.counts, self.assurances, strict=True):
+            yield *point, count, level
+
+    def _invariants(self) -> dict[str, bool]:
+        size, shape = len(self.values), self.shape or (len(self.values),)
+        return {
+            "each point has a count": same_length(self.values, self.counts, self.assurances),
+            "each parameter has its values": same_length(self.parameters, self.shape, *self.values),
+            "the points fill the shape": min(shape) > 0 and math.prod(shape) == size,
+        }
 
     def _ranges(self) -> list[str]:
         if len(self.parameters) > 1:

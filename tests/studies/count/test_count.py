@@ -1,4 +1,5 @@
 import json
+import math
 import pickle
 import random
 
@@ -11,7 +12,7 @@ from algpf.graphs.families import parse_graph
 from algpf.graphs.masks import from_edges
 from algpf.polytopes.mixed_cells import total_mixed_volume
 from algpf.runtime.run import Run
-from algpf.studies.count.bounds import bkk, bkk_bound
+from algpf.studies.count.bounds import bkk, magnitude_buses, own_mixed_volume
 from algpf.studies.count.inputs import generic_network
 from algpf.studies.count.survey import CHAIN, connected_graphs
 from algpf.studies.count.topology import Topology
@@ -139,7 +140,11 @@ def test_bkk_bounds_awkward_networks(seed, run):
     features = ("pv", "shifts", "zero_injections", "parallel", "zip")
     network = random_network(seed, 4, features=features)
     result = algpf.count(network, only=["actual", "bkk", "bezout"])
-    assert result.actual <= result.bkk == bkk_bound(network, run) <= result.bezout
+    if magnitude_buses(network):
+        direct = own_mixed_volume(network, "conjugate", run)
+    else:
+        direct = bkk(Topology.of(network), run, math.inf)
+    assert result.actual <= result.bkk == direct.compute() <= result.bezout
 
 
 def test_bounds_of_the_topology_do_not_cover_constant_current_loads():

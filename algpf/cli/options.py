@@ -1,0 +1,82 @@
+"""The options that commands share."""
+
+from pathlib import Path
+
+from algpf.cli.arguments import Option, each, named
+from algpf.runtime.interface import MEANINGS
+
+
+def ends(text: str) -> list[str]:
+    """Split LO:HI, which may also be written LO,HI."""
+    return text.replace(",", ":").split(":")
+
+
+def method(text: str) -> Option:
+    """Return --method with this help."""
+    return Option("--method", "METHOD", text)
+
+
+def ranges(text: str = "") -> Option:
+    """Return --range with this help. Without any it is not shown, as the study refuses it."""
+    return Option("--range", "NAME=LO:HI", text, gather=named(ends), keyword="ranges")
+
+
+def files(formats: str = "") -> Option:
+    """Return --output for a result that has these formats besides JSON."""
+    text = f"Save the result{formats and f' (.json), {formats}'}. Repeats."
+    return Option("--output", "FILE", text, Path, each, "files")
+
+
+CASE = Option(
+    "case",
+    "CASE",
+    "A file, a built-in case (two_bus, chain3, mesh3, tree5, ring5), or a MATPOWER or PGLib name.",
+)
+PARAMS = Option(
+    "--param",
+    "NAME",
+    "A parameter to leave free: V, lam, Pd2, Qd2, Pg3, Vg3, r1_2, x1_2, ... Repeats.",
+    gather=each,
+    keyword="params",
+)
+SET = Option("--set", "NAME=VALUE", "Change a value, in per unit. Repeats.", gather=named())
+JSON = Option("--json", "", "Print the result as JSON.", keyword="as_json")
+PLOT = Option("--plot", "FILE", "Draw the result as PNG, SVG or PDF.", Path)
+
+FAMILY = Option(
+    "--family",
+    "NAME=A,B,C",
+    "One curve for each value of a parameter.",
+    gather=named(lambda text: text.split(",")),
+)
+LIMITS = (
+    Option("--limits", "", "Respect the case's voltage, generator and line limits."),
+    Option(
+        "--limit",
+        "KIND",
+        "Respect only voltage, reactive, active or line. Repeats.",
+        gather=each,
+        keyword="limits",
+    ),
+    Option("--switch-pv", "", "Turn a PV bus into PQ at a reactive limit, and go on."),
+)
+CURVES = (
+    method("exact adds the polynomial, and trace leaves it out. By default it is added if quick."),
+    ranges("The extent of the curves along a parameter. Repeats."),
+    Option("--branches", "", "Add all other real branches to the nose curves."),
+)
+
+
+def _running(name: str, metavar: str, kind: type = str) -> Option:
+    return Option(f"--{name.replace('_', '-')}", metavar, MEANINGS[name], kind, group="running")
+
+
+LOCAL = (
+    _running("seed", "N", int),
+    _running("jobs", "N", int),
+    _running("timeout", "SECONDS", float),
+    _running("max_memory", "GB", float),
+)
+SPREAD = _running("checkpoint", "DIR", Path), _running("scheduler", "ADDRESS")
+FORCE = _running("force", "")
+LONG = (*LOCAL, *SPREAD, FORCE)
