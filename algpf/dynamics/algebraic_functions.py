@@ -14,7 +14,7 @@ from algpf.runtime.numbers import to_fmpq
 MAX_MULTIPLE = 64
 """The largest multiple of an angle, and the highest root."""
 
-_DENOMINATOR = 10**7
+_DENOMINATOR = 10**7  # The best fraction with it is within about its inverse square.
 _PI = Fraction(math.pi).limit_denominator(_DENOMINATOR)
 _ROUNDED = "Irrational constants were replaced by rationals within about 1e-13 of them."
 
@@ -73,7 +73,7 @@ class ModelExpander(Expander):
         base = self.expand(node.base)
         if exponent.q > 1:
             base = self._root(base, int(exponent.q), node)
-        return self.raised(base, exponent.p, node)
+        return self.raised(base, int(exponent.p), node)
 
     def _rounded(self, value: Fraction) -> Ratio:
         self.notes.add(_ROUNDED)
@@ -86,7 +86,7 @@ class ModelExpander(Expander):
             exact = fmpq(value.p.root(order), value.q.root(order))
             if exact**order != value:
                 self.notes.add(_ROUNDED)
-                scale = 10**14 * value.q
+                scale = _DENOMINATOR**2 * value.q
                 exact = fmpq((value * scale**order).floor().root(order), scale)
             return Ratio.of(self.ring.constant(exact))
         known = [(q, r.top, r.bottom) for q, r in self.roots]

@@ -1,4 +1,9 @@
-"""The polynomials of the parameters at which an equilibrium can change its stability."""
+"""The polynomials of the parameters at which an equilibrium can change its stability.
+
+An eigenvalue reaches the right half plane through zero ("real"), as one of a pair on the imaginary
+axis ("hopf"), or through infinity where the constraints are "singular". Elsewhere, only equilibria
+that escape or cease to be isolated ("degenerate") can change the verdict.
+"""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -6,7 +11,7 @@ from dataclasses import dataclass, replace
 from flint import fmpq_mpoly
 
 from algpf.algebra.elimination.eliminants import Locus, vanishing_locus
-from algpf.algebra.polynomials.polynomial import Polynomial
+from algpf.algebra.polynomials.polynomial import Polynomial, rational
 from algpf.algebra.polynomials.system import PolynomialSystem, ring
 from algpf.dynamics.eigenvectors import eigenvector_locus
 from algpf.dynamics.equations import Dynamics
@@ -46,10 +51,6 @@ class Boundaries:
         for factor in self.factors[kind]:
             product *= rational(factor)
         return Polynomial(product)
-
-
-def rational(polynomial: Polynomial) -> fmpq_mpoly:
-    return fmpq_mpoly(polynomial.to_flint(), ring(polynomial.variables))
 
 
 def find_boundaries(dynamics: Dynamics, run: Run, by_eigenvectors: bool = False) -> Boundaries:

@@ -1,4 +1,9 @@
-"""What holds in each region of parameter space, and what happens on the boundaries between."""
+"""What holds in each region of parameter space, and what happens on the boundaries between.
+
+Off the boundary polynomials, the number of real equilibria and their verdicts cannot change. So one
+exact test at a rational point decides each region. Neighbours are joined again where the boundary
+between them is due only to complex equilibria.
+"""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -9,6 +14,7 @@ from typing import NamedTuple, cast
 import numpy as np
 from flint import arb, arb_mat, fmpq
 
+from algpf.algebra.polynomials.polynomial import rational
 from algpf.algebra.polynomials.system import ring
 from algpf.algebra.real.plane_regions import (
     Interval,
@@ -20,11 +26,12 @@ from algpf.algebra.real.plane_regions import (
     simplest_between,
     univariate,
 )
-from algpf.dynamics.boundaries import Boundaries, Matrix, rational
-from algpf.dynamics.equilibria import ExactEquilibrium, NotIsolatedError, evaluate, real_equilibria
+from algpf.dynamics.boundaries import Boundaries, Matrix
+from algpf.dynamics.equilibria import ExactEquilibrium, NotIsolatedError, real_equilibria
 from algpf.dynamics.findings import Cell, Crossing, Equilibrium, Kind, Region, Verdict
 from algpf.dynamics.floating import Array, FloatDynamics, State
 from algpf.graphs.connectivity import components, joined
+from algpf.numerics.balls import evaluate
 from algpf.runtime.numbers import to_fraction
 from algpf.runtime.precision import precision
 from algpf.runtime.run import Run
@@ -35,7 +42,15 @@ Point = Sequence[fmpq]
 # moved by far less than the second figure.
 _OFFSET_BITS = 144
 _SLACK_BITS = 40
-_TRIES_FOR_BRANCH = 2
+_TRIES_FOR_BRANCH = 2  # straight lines into a region, which need not be convex
+
+# These only match floating-point states with exact ones, and name events. All are relative.
+_SAME = 1e-6  # two states, or two opposite eigenvalues: far above the error of Newton's method
+_LEAST_STEP = 1e-6  # of continuation towards a boundary, where the branch may end
+_ARRIVED = 1e-7, 1e-9  # relative and absolute distance of its last parameters from the boundary
+_SAME_AT_FOLD = 1e-2  # There a state moves as a root of that distance.
+_EIGENVALUE_NOISE = 1e-13  # rounding in the small eigenvalues, as a share of the largest
+_SHOWN_AS_ZERO = 1e-14  # absolute: what the offset leaves of a coordinate that is zero
 
 
 class Survey(NamedTuple):
@@ -62,7 +77,7 @@ class Inspector:
         found, parameters = self.solve(point), _floats(point)
         end = self.model.reach(self.start, parameters, self.run) if self.start and found else None
         gaps = [self._gap(one.point, end.point) for one in found] if end else []
-        chosen = gaps.index(min(gaps)) if gaps and min(gaps) < 1e-6 else None
+        chosen = gaps.index(min(gaps)) if gaps and min(gaps) < _SAME else None
         return [
             Equilibrium(
                 self.model.named(one.point),
@@ -121,21 +136,21 @@ class Inspector:
         # Only where equilibria fold or branch can they be real on one side alone.
         for side in sides if "real" in kinds else sides[: kinds != ["degenerate"]]:
             for kind, point, frequency in self._events(boundaries, kinds, side):
-                if not any(kind == k and self._gap(point, other) < 1e-6 for k, other, _ in found):
+                if not any(kind == k and self._gap(point, other) < _SAME for k, other, _ in found):
                     found.append((kind, point, frequency))
-        start = self.start if found and any(r.branch != "absent" for r in beside) else None
-        path = [start, *self.model.follow(start, parameters, self.run, 1, 1e-6)] if start else []
-        end = (
-            path[-1] if path and np.allclose(path[-1].parameters, parameters, 1e-7, 1e-9) else None
-        )
-        crossings = [
-            Crossing(kind, at, self.model.named(point * (abs(point) > 1e-14)), frequency, on_branch)
-            for kind, point, frequency in found
-            for on_branch in [end is not None and self._gap(point, end.point) < 1e-2]
-        ]
-        return crossings or [Crossing("degenerate", at, None, None, False)] * (
-            "degenerate" in kinds
-        )
+        end = None
+        if self.start and found and any(region.branch != "absent" for region in beside):
+            steps = self.model.follow(self.start, parameters, self.run, 1, _LEAST_STEP)
+            last = [self.start, *steps][-1]
+            end = last if np.allclose(last.parameters, parameters, *_ARRIVED) else None
+        crossings = []
+        for kind, point, frequency in found:
+            values = self.model.named(point * (abs(point) > _SHOWN_AS_ZERO))
+            on_branch = end is not None and self._gap(point, end.point) < _SAME_AT_FOLD
+            crossings.append(Crossing(kind, at, values, frequency, on_branch))
+        if not crossings and "degenerate" in kinds:
+            return [Crossing("degenerate", at, None, None, False)]
+        return crossings
 
     def _events(
         self, boundaries: Boundaries, kinds: Sequence[str], side: Point
@@ -152,11 +167,8 @@ class Inspector:
                 elif "real" not in met:
                     state = State(one.point, _floats(side))
                     if (frequency := _opposite_pair(self.model.eigenvalues(state))) is not None:
-                        yield (
-                            "hopf" if frequency else "neutral_saddle",
-                            one.point,
-                            frequency or None,
-                        )
+                        name: Kind = "hopf" if frequency else "neutral_saddle"
+                        yield name, one.point, frequency or None
 
     def _gap(self, first: Array, second: Array) -> float:
         return float((self.model.distance(first, second) / (1 + abs(second))).max())
@@ -165,15 +177,15 @@ class Inspector:
 def _opposite_pair(eigenvalues: Array) -> float | None:
     """Return the frequency of two eigenvalues that add up to zero; 0 if they are not imaginary."""
     first, second = (eigenvalues[side] for side in np.triu_indices(len(eigenvalues), 1))
-    noise = 1e-13 * abs(eigenvalues).max(initial=0)
-    opposite = first[abs(first + second) <= 1e-6 * abs(first) + noise]
+    noise = _EIGENVALUE_NOISE * abs(eigenvalues).max(initial=0)
+    opposite = first[abs(first + second) <= _SAME * abs(first) + noise]
     if not len(opposite):
         return None
-    return float((abs(opposite.imag) * (abs(opposite.real) <= 1e-6 * abs(opposite))).max())
+    return float((abs(opposite.imag) * (abs(opposite.real) <= _SAME * abs(opposite))).max())
 
 
 def _is_singular(matrix: Matrix, balls: Sequence[arb]) -> bool:
-    entries = [[evaluate(entry, balls, arb(0)) for entry in row] for row in matrix]
+    entries = [[evaluate(entry, balls) for entry in row] for row in matrix]
     return bool(arb_mat(entries).det().contains(0))
 
 
@@ -182,6 +194,7 @@ def _widened(ball: arb, bits: int) -> arb:
 
 
 def _odd_between(low: fmpq, high: fmpq) -> fmpq:
+    """Return a point between that is unlikely to be special, as round numbers are."""
     return low + (high - low) * fmpq(4099, 10007)
 
 
@@ -299,9 +312,8 @@ def _arcs(strips: Sequence[Strip], turn: int) -> dict[tuple[int, int, int], list
     arcs: dict[tuple[int, int, int], list[_Piece]] = {}
 
     def add(piece: _Piece, first: int, second: int) -> None:
-        arcs.setdefault((piece.level.curve, min(first, second), max(first, second)), []).append(
-            piece
-        )
+        key = piece.level.curve, min(first, second), max(first, second)
+        arcs.setdefault(key, []).append(piece)
 
     def vertical(x: fmpq) -> Callable[[fmpq], Point]:
         return lambda y: (x, y)[::turn]
@@ -312,21 +324,14 @@ def _arcs(strips: Sequence[Strip], turn: int) -> dict[tuple[int, int, int], list
     for strip in strips:
         for k, level in enumerate(strip.middle.levels):
             points = np.array([_floats([c.x, c.levels[k].root.lower]) for c in strip.columns])
-            add(
-                _Piece(points[:, ::turn], level, vertical(strip.middle.x)),
-                *strip.regions[k : k + 2],
-            )
+            piece = _Piece(points[:, ::turn], level, vertical(strip.middle.x))
+            add(piece, *strip.regions[k : k + 2])
     for left, right in pairwise(strips):
         for wall in left.walls:
             for (a, b), first in zip(left.columns[-1].gaps, left.regions, strict=True):
                 for (c, d), second in zip(right.columns[0].gaps, right.regions, strict=True):
                     if (low := max(a, c)) < (high := min(b, d)):
                         points = np.array([_floats([wall.root.lower, y]) for y in (low, high)])
-                        add(
-                            _Piece(
-                                points[:, ::turn], wall, horizontal(simplest_between(low, high))
-                            ),
-                            first,
-                            second,
-                        )
+                        place = horizontal(simplest_between(low, high))
+                        add(_Piece(points[:, ::turn], wall, place), first, second)
     return arcs

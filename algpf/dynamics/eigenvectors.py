@@ -1,13 +1,14 @@
 """The paper's formulation: an eigenvector at zero real part, eliminated by a Gröbner basis."""
 
 from functools import reduce
+from typing import cast
 
 from flint import fmpq_mpoly
 
 from algpf.algebra.groebner.basis import compute_basis, eliminated
 from algpf.algebra.polynomials.ordered_ring import OrderedRing
 from algpf.algebra.polynomials.orders import MonomialOrder
-from algpf.algebra.polynomials.system import PolynomialSystem, ring
+from algpf.algebra.polynomials.system import PolynomialSystem, dot, ring
 from algpf.dynamics.equations import Dynamics
 from algpf.runtime.run import Run
 
@@ -31,19 +32,20 @@ def eigenvector_locus(dynamics: Dynamics, kind: str, run: Run) -> fmpq_mpoly:
     draw = run.random("normalisation")
     form = [draw.randint(1, 1000) for _ in range(size)]
 
-    def times(row: list[fmpq_mpoly], vector: list[fmpq_mpoly]) -> fmpq_mpoly:
-        return sum(a * b for a, b in zip(row, vector, strict=True))
-
-    equations = [*system.equations, times(form, u) - 1]
+    equations = [*system.equations, dot(u, form) - 1]
     if kind == "hopf":
-        masses = [*map(system.adopt, dynamics.masses.equations), *[0] * (size - dynamics.order)]
+        masses = [
+            *map(system.adopt, dynamics.masses.equations),
+            *[0 * u[0]] * (size - dynamics.order),
+        ]
         for k, (row, mass) in enumerate(zip(rows, masses, strict=True)):
-            equations += [times(row, u) + gens[2 * size] * mass * v[k], times(row, v) - mass * u[k]]
-        equations.append(times(form, v))
+            equations += [dot(row, u) + gens[2 * size] * mass * v[k], dot(row, v) - mass * u[k]]
+        equations.append(dot(v, form))
     else:
-        equations += [times(row, u) for row in rows]
+        equations += [dot(row, u) for row in rows]
 
     graded = OrderedRing(system.names, MonomialOrder.of("grevlex", len(system.names)), 0)
     relations = eliminated(compute_basis(equations, graded, run), len(system.variables), run)
     # The common factor of the relations is their part of codimension one.
-    return reduce(fmpq_mpoly.gcd, relations.elements, ring(system.parameters).constant(0))
+    elements = cast(tuple[fmpq_mpoly, ...], relations.elements)
+    return reduce(fmpq_mpoly.gcd, elements, ring(system.parameters).constant(0))

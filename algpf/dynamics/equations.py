@@ -202,7 +202,8 @@ class _Expansion:
         divisors += [self.symbol[self.spelled[name]] for name in self.model.positive]
         varying = (divisor for divisor in divisors if not divisor.is_constant())
         factors = {str(f): f for divisor in varying for f, _ in divisor.factor()[1]}
-        level = dict(zip(self.generators(without), (1, 0), strict=True)) if without else {}
+        turn = self.generators(without) if without else ()
+        level: dict[str | int, int] = dict(zip(turn, (1, 0), strict=False))
 
         def system(polynomials: Iterable[fmpq_mpoly]) -> PolynomialSystem:
             equations = tuple(f.subs(level) if level else f for f in polynomials)
@@ -225,8 +226,8 @@ def _angle_reference(dynamics: Dynamics) -> str | None:
     if len(angles) < 2 or angles[0] not in dynamics.coordinates[: dynamics.order]:
         return None
     for polynomial in (*dynamics.rows.equations, *dynamics.masses.equations):
-        change = sum(derivative(polynomial, angle) for angle in angles)
-        if on_circles(change, dynamics.circles) != 0:
+        change = sum((derivative(polynomial, angle) for angle in angles), 0 * polynomial)
+        if on_circles(change, dynamics.circles):
             return None
     return angles[0].name if dynamics.order > 1 else None
 

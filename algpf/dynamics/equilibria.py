@@ -1,23 +1,23 @@
 """The real equilibria at rational parameters, each with an exact Routh-Hurwitz verdict."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 from flint import arb, arb_mat, fmpq_mpoly, fmpq_poly
 
-from algpf.algebra.groebner.rur import Univariate, rational_univariate
-from algpf.algebra.polynomials.system import terms_of
+from algpf.algebra.groebner.rur import rational_univariate
 from algpf.algebra.real.roots import RealRoot, real_roots
+from algpf.algebra.real.substitution import Parametrisation
 from algpf.dynamics.equations import Dynamics
 from algpf.dynamics.floating import Array
 from algpf.dynamics.hurwitz import Characteristic, hurwitz_matrix
+from algpf.numerics.balls import evaluate
 from algpf.runtime.errors import InputError
 from algpf.runtime.precision import precision
 from algpf.runtime.run import Run
 
-_BITS = 160
+_BITS = 160  # of each enclosure: more than the offset at which a boundary is examined
 
 
 class NotIsolatedError(InputError):
@@ -33,21 +33,17 @@ class NotIsolatedError(InputError):
 class ExactEquilibrium:
     """A real algebraic point: each generator is a rational function of one isolated root."""
 
-    def __init__(self, dynamics: Dynamics, solutions: Univariate, root: RealRoot) -> None:
+    def __init__(self, dynamics: Dynamics, solutions: Parametrisation, root: RealRoot) -> None:
         self.dynamics, self._solutions, self._root = dynamics, solutions, root
         # Not a cached property, whose lock in Python 3.11 could deadlock with that of `precision`.
         self.balls = self._enclose()
 
     def _enclose(self) -> list[arb]:
         """Return tight enclosures of the generators of the model's rows."""
-        solutions, count, bits = self._solutions, len(self.dynamics.rows.variables), 2 * _BITS
-        slope = solutions.polynomial.derivative()
+        count, bits = len(self.dynamics.rows.variables), 2 * _BITS
         while True:
             with precision(bits):
-                t = self._root.ball(bits)
-                scale = slope(t)
-                quotients = zip(solutions.numerators[:count], solutions.denominators, strict=False)
-                balls = [top(t) / (bottom * scale) for top, bottom in quotients]
+                balls = self._solutions.point(self._root.ball(bits))[:count]
             if all(ball.rel_one_accuracy_bits() >= _BITS for ball in balls):
                 return balls
             bits *= 2
@@ -68,17 +64,15 @@ class ExactEquilibrium:
     def sign(self, polynomial: fmpq_mpoly) -> int:
         """Return the exact sign of a polynomial here."""
         with precision(_BITS):
-            value = evaluate(polynomial, self.balls, arb(0))
+            value = evaluate(polynomial, self.balls)
         if not value.contains(0):
             return 1 if value > 0 else -1
-        solutions = self._solutions
-        modulus = fmpq_poly(solutions.polynomial)
-        inverse = modulus.derivative().xgcd(modulus)[1]
-        quotients = zip(solutions.numerators, solutions.denominators, strict=True)
-        generators = [inverse * top / bottom % modulus for top, bottom in quotients]
-        return self._root.sign_of(
-            (evaluate(polynomial, generators, fmpq_poly(0)) % modulus).numer()
-        )
+        if polynomial.is_zero():
+            return 0
+        # The numerator is the value times the slope to the power of the degree.
+        sign = self._root.sign_of(self._solutions.numerator_of(polynomial))
+        is_odd = polynomial.total_degree() % 2
+        return sign * self._root.sign_of(self._solutions.derivative) if is_odd else sign
 
     def is_stable(self, run: Run) -> bool:
         """Decide whether every eigenvalue has a negative real part."""
@@ -95,8 +89,8 @@ class ExactEquilibrium:
 
     def _hurwitz_balls(self) -> list[arb]:
         dynamics, n = self.dynamics, self.dynamics.order
-        rows = [[evaluate(entry, self.balls, arb(0)) for entry in row] for row in dynamics.jacobian]
-        masses = [evaluate(mass, self.balls, arb(0)) for mass in dynamics.masses.equations]
+        rows = [[evaluate(entry, self.balls) for entry in row] for row in dynamics.jacobian]
+        masses = [evaluate(mass, self.balls) for mass in dynamics.masses.equations]
         top = [[entry / mass for entry in row] for row, mass in zip(rows, masses, strict=False)]
         matrix = arb_mat([row[:n] for row in top])
         if bottom := rows[n:]:
@@ -120,20 +114,8 @@ def real_equilibria(
     if solutions is None:
         raise NotIsolatedError(dynamics.label)
     positive = [fixed.rows.ring.gen(c.generator) for c in fixed.coordinates if c.is_positive]
-    found = (ExactEquilibrium(fixed, solutions, r) for r in real_roots(solutions.polynomial, run))
+    numerators = tuple(map(fmpq_poly, solutions.numerators, solutions.denominators))
+    points = Parametrisation(solutions.polynomial, numerators, solutions.form)
+    found = (ExactEquilibrium(fixed, points, r) for r in real_roots(solutions.polynomial, run))
     admitted = [one for one in found if all(one.sign(unknown) > 0 for unknown in positive)]
     return sorted(admitted, key=lambda one: one.point.tolist())
-
-
-def evaluate(polynomial: fmpq_mpoly, point: Sequence[Any], zero: Any) -> Any:
-    """Evaluate in any ring. Powers are products, since a ball around zero has no `**`."""
-    powers = [[zero + 1] for _ in point]
-    total = zero
-    for monomial, term in terms_of(polynomial).items():
-        for known, value, power in zip(powers, point, monomial, strict=False):
-            while len(known) <= power:
-                known.append(known[-1] * value)
-            if power:
-                term = known[power] * term
-        total = total + term
-    return total

@@ -1,18 +1,26 @@
-"""The characteristic polynomial of a linearised model, and its Hurwitz determinants."""
+"""The characteristic polynomial of a linearised model, and its Hurwitz determinants.
+
+With a positive leading coefficient, all roots lie to the left just if all these determinants are
+positive. By Orlando's formula the last but one is a multiple of the product of all sums of two
+roots, so it vanishes at a Hopf point (Gantmacher, "The Theory of Matrices", chapter 15).
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import reduce
-from typing import Any
+from typing import TypeVar
 
-from flint import fmpq_mpoly
+from flint import arb, fmpq_mpoly
 
-from algpf.algebra.polynomials.system import ring, terms_of
+from algpf.algebra.polynomials.minors import by_minors
+from algpf.algebra.polynomials.system import Terms, ring, terms_of
 from algpf.dynamics.equations import Dynamics, on_circles
 from algpf.runtime.errors import InputError, LimitError
 from algpf.runtime.run import Run
 
-_MAX_PRODUCT_TERMS = 50_000_000
+T = TypeVar("T", arb, fmpq_mpoly)
+
+_MAX_PRODUCT_TERMS = 50_000_000  # A product of more could take gigabytes.
 
 
 @dataclass(frozen=True)
@@ -29,7 +37,7 @@ class Characteristic:
         pencil = [[-entry.project_to_context(wide) for entry in row] for row in dynamics.jacobian]
         for i, mass in enumerate(dynamics.masses.equations):
             pencil[i][i] += wide.gens()[-1] * mass.project_to_context(wide)
-        parts: list[dict[tuple[int, ...], Any]] = [{} for _ in range(dynamics.order + 1)]
+        parts: list[Terms] = [{} for _ in range(dynamics.order + 1)]
         for powers, value in terms_of(determinant(pencil, run)).items():
             parts[powers[-1]][powers[:-1]] = value
         coefficients = [on_circles(context.from_dict(part), dynamics.circles) for part in parts]
@@ -66,7 +74,7 @@ def unsolvable_constraints(dynamics: Dynamics) -> InputError:
     )
 
 
-def hurwitz_matrix(coefficients: Sequence[Any], size: int) -> list[list[Any]]:
+def hurwitz_matrix(coefficients: Sequence[T], size: int) -> list[list[T]]:
     """Return a leading block of the Hurwitz matrix. The coefficients begin with the constant."""
     falling = dict(enumerate(reversed(coefficients)))
     zero = coefficients[0] * 0
@@ -74,22 +82,13 @@ def hurwitz_matrix(coefficients: Sequence[Any], size: int) -> list[list[Any]]:
 
 
 def determinant(matrix: Sequence[Sequence[fmpq_mpoly]], run: Run) -> fmpq_mpoly:
-    """Expand by minors, column by column. Each minor is formed once, and nothing is divided."""
+    """Expand by minors, column by column."""
     context = matrix[0][0].context()
-    minors = {0: context.constant(1)}  # by the set of rows that they use
-    for column in range(len(matrix)):
-        # A row with nothing in the later columns must have been used by now.
-        spent = sum(1 << i for i, row in enumerate(matrix) if not any(row[column + 1 :]))
-        wider: dict[int, fmpq_mpoly] = {}
-        for used, minor in minors.items():
-            run.check()
-            for i, row in enumerate(matrix):
-                rows = used | 1 << i
-                if rows == used or not row[column] or spent & ~rows:
-                    continue
-                if len(minor) * len(row[column]) > _MAX_PRODUCT_TERMS and not run.force:
-                    raise LimitError("The characteristic polynomial is too large to expand.")
-                term = minor * row[column]
-                wider[rows] = wider.get(rows, 0) + (-term if (used >> i).bit_count() % 2 else term)
-        minors = {rows: minor for rows, minor in wider.items() if minor}
-    return next(iter(minors.values()), context.constant(0))
+
+    def combine(products: list[tuple[fmpq_mpoly, fmpq_mpoly]]) -> fmpq_mpoly:
+        run.check()
+        if any(len(a) * len(b) > _MAX_PRODUCT_TERMS for a, b in products) and not run.force:
+            raise LimitError("The characteristic polynomial is too large to expand.")
+        return sum((a * b for a, b in products), context.constant(0))
+
+    return by_minors(list(zip(*matrix, strict=True)), context.constant(1), combine, run)

@@ -11,6 +11,7 @@ from algpf.moments.memory import require_memory
 from algpf.runtime.run import Run
 
 NAME = "clarabel"
+_BYTES_A_SQUARE_ENTRY, _BYTES_A_COEFFICIENT = 60.0, 400.0  # rough, with the fill of the factor
 _STATUS: dict[str, Status] = {
     "Solved": "solved",
     "AlmostSolved": "inaccurate",
@@ -24,7 +25,7 @@ _STATUS: dict[str, Status] = {
 def memory(program: ConicProgram) -> float:
     """Estimate the bytes needed: each dense square is held several times over."""
     squares = sum(b.count * (b.real_side * (b.real_side + 1) // 2) ** 2 for b in program.blocks)
-    return 60.0 * squares + 400.0 * program.matrix.nnz
+    return _BYTES_A_SQUARE_ENTRY * squares + _BYTES_A_COEFFICIENT * program.matrix.nnz
 
 
 def _cones(blocks: Blocks) -> tuple[Any, list[Any]]:

@@ -5,10 +5,6 @@ from algpf.runtime.resources import address_space, allowed_memory
 from algpf.runtime.run import Run
 
 
-def allowed_bytes(run: Run) -> float:
-    return allowed_memory(run.max_memory).bytes
-
-
 def require_memory(needed: float, what: str, run: Run) -> None:
     allowed = address_space() if run.force else allowed_memory(run.max_memory)
     if needed > allowed.bytes:

@@ -8,8 +8,8 @@ import numpy as np
 
 from algpf.moments import certify, clarabel_solver, schur_solver
 from algpf.moments.conic import ConicProgram, ConicSolution, Floats
-from algpf.moments.memory import allowed_bytes
 from algpf.moments.relaxation import Relaxation
+from algpf.runtime.resources import allowed_memory
 from algpf.runtime.run import Run
 
 SOLVERS = {module.NAME: module for module in (clarabel_solver, schur_solver)}
@@ -61,7 +61,7 @@ def _suitable(program: ConicProgram, run: Run) -> Iterator[str]:
         yield from (clarabel_solver.NAME, schur_solver.NAME)
         return
     yield schur_solver.NAME
-    affordable = clarabel_solver.memory(program) < allowed_bytes(run)
+    affordable = clarabel_solver.memory(program) < allowed_memory(run.max_memory).bytes
     if affordable and program.largest_side <= _CLARABEL_RESCUE_SIDE:
         yield clarabel_solver.NAME
 

@@ -4,72 +4,46 @@ The polytope is the hull of the points `(e_i, e_j)` with `i = j` or `i` next to 
 arcs of the bipartite double of the graph, and the volume multiplies over the graph's blocks.
 """
 
-from collections.abc import Sequence
-from functools import cache
+from collections.abc import Iterator, Sequence
+from functools import partial
 from math import inf
 
 import numpy as np
 
 from algpf._kernels._core import polytopes as kernel
-from algpf.graphs.masks import Graph, edges_of, induced, is_complete, members, rooted_blocks
-from algpf.graphs.plans import MAX_NODES, Elimination, plan_elimination
+from algpf.graphs.masks import Graph, induced
+from algpf.graphs.plans import Elimination
 from algpf.polytopes import root_cones
-from algpf.polytopes.methods import Method, central_binomial, cheapest, impossible, known, product
+from algpf.polytopes.methods import Method, cheapest, impossible
 from algpf.runtime.run import Run
 
-_MAX_SEQUENCE_NODES = 22
+_MAX_SEQUENCE_NODES = 22  # A state has a byte for each set of nodes.
 
 
 def adjacency_volume(graph: Graph, run: Run, patience: float = inf) -> Method:
     """Return the best method for a connected graph. Plans over `patience` seconds stay rough."""
-    return product([_block(induced(graph, block), run, patience) for block in rooted_blocks(graph)])
-
-
-def _block(graph: Graph, run: Run, patience: float) -> Method:
-    if is_complete(graph):
-        return known(central_binomial(len(graph)))
-    return cheapest(by_elimination(graph, run, patience), by_sequences(graph, run))
+    return root_cones.over_blocks(
+        graph, lambda one: cheapest(by_elimination(one, run, patience), by_sequences(one, run))
+    )
 
 
 def by_elimination(graph: Graph, run: Run, patience: float = inf) -> Method:
     """Eliminate the nodes of the double one by one, which suits graphs of low treewidth."""
     n = len(graph)
-    if n > MAX_NODES:
-        return impossible(f"A block has {n} nodes, and the limit is {MAX_NODES}.")
     closed = [near | 1 << node for node, near in enumerate(graph)]
     double = [near << n for near in closed] + closed
-    degree, bound = 2 * len(edges_of(graph)) - n + 1, central_binomial(n)
 
-    @cache
     def orders(bag: tuple[int, ...]) -> float:
-        if len(bag) > kernel.MAX_BAG:
-            return inf
         return kernel.count_orders(_tails(double, bag))
 
-    pace = root_cones.estimate_seconds(1, degree, bound)
-    plan = plan_elimination(double, orders, pace, patience, run)
-    if plan.work == inf:
-        return impossible("The treewidth of a block is too large.")
-
-    def compute() -> int:
-        # Exchanging the two sides of the double changes the sign of t, so the numerator is even.
-        slopes = root_cones.distinct_slopes(plan, n)
-        poles = [slopes[a] - slopes[b] for a, near in enumerate(graph) for b in members(near)]
-        return root_cones.value_at_origin(
-            _bags(double, plan), slopes * 2, height=1, poles=poles, degree=degree, bound=bound,
-            run=run,
-        )  # fmt: skip
-
-    return Method(compute, plan.work * pace, root_cones.estimate_gigabytes(plan.work))
+    # Exchanging the two sides of the double changes the sign of t, so the numerator is even.
+    return root_cones.by_plan(graph, double, orders, partial(_bags, double), 1, run, patience)
 
 
-def _bags(double: Graph, plan: Elimination) -> list[kernel.Bag]:
-    bags = []
-    for step, children in enumerate(plan.children()):
-        nodes = plan.bags[step]
+def _bags(double: Graph, plan: Elimination) -> Iterator[kernel.Bag]:
+    for step, (nodes, children) in enumerate(zip(plan.bags, plan.children(), strict=True)):
         levels = [int(node < len(double) // 2) for node in nodes]
-        bags.append(kernel.Bag(nodes, levels, _tails(double, nodes), children, step))
-    return bags
+        yield kernel.Bag(nodes, levels, _tails(double, nodes), children, step)
 
 
 def _tails(double: Graph, nodes: Sequence[int]) -> list[int]:
@@ -82,7 +56,8 @@ def by_sequences(graph: Graph, run: Run) -> Method:
     """Count draconian sequences, which suits small dense graphs.
 
     These are the vectors `a >= 0` of sum `n - 1` whose sum over each non-empty set of nodes is less
-    than the size of the set's closed neighbourhood.
+    than the size of the set's closed neighbourhood (Postnikov, "Permutohedra, associahedra, and
+    beyond", 2009).
     """
     n = len(graph)
     if n > _MAX_SEQUENCE_NODES:

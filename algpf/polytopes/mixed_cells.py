@@ -1,4 +1,9 @@
-"""Mixed cells and mixed volumes of lattice point sets, exactly."""
+"""Mixed cells and mixed volumes of lattice point sets, exactly.
+
+Lift each point to a random height. The faces of the lower hull of the lifted sum that take one edge
+from each set are the mixed cells. Their volumes add up to the mixed volume, and each starts that
+many paths of the polyhedral homotopy (Huber and Sturmfels, 1995).
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -4,7 +4,7 @@ The arcs of a connected acyclic graph span a cone. Its Laplace transform `T(x)` 
 spanning trees in any triangulation, of the product of `1 / (x[tail] - x[head])`. Where every such
 difference is 1, `T` counts the trees, and that is the normalised volume of the arcs' convex hull.
 
-By Greene's identity, `T` is also the sum, over all orders of the nodes in which tails come before
+By Greene's identity (1992), `T` is also the sum, over all orders of the nodes with tails before
 heads, of the product of `1 / (x[node] - x[next node])`. For a disconnected graph that sum is zero.
 Summing over the places of one node `v` telescopes: all places between two nodes `p` and `q` weigh
 `1 / (x[p] - x[v]) + 1 / (x[v] - x[q])` together. So nodes can be eliminated one at a time, with a
@@ -15,22 +15,25 @@ Those weights are infinite between nodes on the same level. So `T` is evaluated 
 """
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
-from functools import partial
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import cache, partial
 from itertools import count, islice
-from math import comb, prod
+from math import comb, inf, prod
 
 from algpf._kernels._core import polytopes as kernel
-from algpf.graphs.plans import Elimination
+from algpf.graphs.masks import Graph, induced, is_complete, members, rooted_blocks
+from algpf.graphs.plans import MAX_NODES, Elimination, plan_elimination
+from algpf.polytopes.methods import Method, central_binomial, impossible, known, product
 from algpf.runtime.errors import LimitError
 from algpf.runtime.run import Run
 
-_PRIME_BITS = 28
+_PRIME_BITS = 28  # as the kernel requires
+# Fixed rates, so that every machine makes the same choice of method.
 _SECONDS_PER_TERM, _SECONDS_PER_LANE = 1.3e-7, 2e-9
 _BYTES_PER_TERM = 24
 
 
-def distinct_slopes(plan: Elimination, size: int) -> list[int]:
+def _distinct_slopes(plan: Elimination, size: int) -> list[int]:
     """Return small slopes that differ within each bag. Nodes equal modulo `size` share a slope."""
     clashes: list[set[int]] = [set() for _ in range(size)]
     for *near, node in plan.bags:
@@ -45,33 +48,60 @@ def distinct_slopes(plan: Elimination, size: int) -> list[int]:
     return slopes
 
 
-def estimate_seconds(terms: float, degree: int, bound: int) -> float:
-    """Estimate the time of `value_at_origin` on one core."""
-    lanes = (degree // 2 + 1) * _primes_needed(bound)
-    return terms * (_SECONDS_PER_TERM + lanes * _SECONDS_PER_LANE)
+def over_blocks(graph: Graph, method: Callable[[Graph], Method]) -> Method:
+    """Return the method for a volume that multiplies over the blocks of a connected graph."""
+
+    def choose(block: Graph) -> Method:
+        if is_complete(block):
+            return known(central_binomial(len(block)))
+        if len(block) > MAX_NODES:
+            return impossible(f"A block has {len(block)} nodes, and the limit is {MAX_NODES}.")
+        return method(block)
+
+    return product([choose(induced(graph, block)) for block in rooted_blocks(graph)])
 
 
-def estimate_gigabytes(terms: float) -> float:
-    """Estimate the memory of `value_at_origin`."""
-    return terms * _BYTES_PER_TERM / 1e9
+def by_plan(
+    graph: Graph,
+    cover: Graph,
+    terms: Callable[[tuple[int, ...]], float],
+    bags: Callable[[Elimination], Iterable[kernel.Bag]],
+    height: int,
+    run: Run,
+    patience: float,
+) -> Method:
+    """Return the method that eliminates the nodes of `cover`, which is the graph or its double.
+
+    A bag has `terms` terms, and its levels differ by at most `height`. Times `1 + t d` for the
+    difference `d` of slopes along each arc, the sum must be an even polynomial in `t`.
+    """
+    n, arcs = len(graph), [(a, b) for a, near in enumerate(graph) for b in members(near)]
+    half, bound = (len(arcs) - n + 1) // 2 + 1, central_binomial(n)
+    pace = _SECONDS_PER_TERM + half * _primes_needed(bound) * _SECONDS_PER_LANE
+    work_of = cache(lambda bag: terms(bag) if len(bag) <= kernel.MAX_BAG else inf)
+    plan = plan_elimination(cover, work_of, pace, patience, run)
+    if plan.work == inf:
+        return impossible("The treewidth of a block is too large.")
+
+    def compute() -> int:
+        slopes = _distinct_slopes(plan, n)
+        poles = [slopes[a] - slopes[b] for a, b in arcs]
+        slopes *= len(cover) // n
+        return _value_at_origin(list(bags(plan)), slopes, height, poles, half, bound, run)
+
+    return Method(compute, plan.work * pace, plan.work * _BYTES_PER_TERM / 1e9)
 
 
-def value_at_origin(
+def _value_at_origin(
     bags: Sequence[kernel.Bag],
     slopes: Sequence[int],
-    *,
     height: int,
     poles: Iterable[int],
-    degree: int,
+    half: int,
     bound: int,
     run: Run,
 ) -> int:
-    """Return the sum that `bags` describe at `t = 0`, where it is an integer from 0 to `bound`.
-
-    Times `1 + t d` for each `d` in `poles`, the sum must be an even polynomial in `t` of at most
-    this `degree`. Levels in a bag differ by at most `height`.
-    """
-    half = degree // 2 + 1
+    """Return the sum at `t = 0`, an integer from 0 to `bound`, from `half` values of `t`."""
     scales = [(height + 1) * k for k in range(1, half + 1)]
     if scales[-1] * (max(slopes) + 1) >> (_PRIME_BITS - 1):
         raise LimitError("The graph is too large for primes of this size.")

@@ -7,10 +7,7 @@ whose one key names its type, as in `{"tuple": [1, 2]}`.
 import base64
 import math
 from collections.abc import Callable
-from fractions import Fraction
 from typing import Any
-
-from flint import fmpq, fmpz
 
 _SAFE_INTEGER = 2**53  # Many readers of JSON round a longer one.
 _ARRAY_KINDS = "biufc"
@@ -31,15 +28,8 @@ def encode(value: Any) -> object:
         return {"tuple": encode(list(value))}
     if kind is dict:
         return {"dict": [encode(list(pair)) for pair in value.items()]}
-    if kind is complex:
-        return {"complex": encode([value.real, value.imag])}
     if kind is bytes:
         return {"bytes": base64.b64encode(value).decode()}
-    if kind is fmpz:
-        return {"fmpz": encode(int(value))}
-    if kind in (Fraction, fmpq):
-        tag = "fraction" if kind is Fraction else "fmpq"
-        return {tag: encode([int(value.numerator), int(value.denominator)])}
     if kind.__module__ == "numpy":
         return _encode_numpy(value)
     raise TypeError(f"a value of type {kind.__name__} cannot be stored")
@@ -48,8 +38,6 @@ def encode(value: Any) -> object:
 def _encode_numpy(value: Any) -> object:
     if not hasattr(value, "__len__") or isinstance(value, str):
         return encode(value.item())
-    if value.dtype.kind == "O":
-        return {"objects": [list(value.shape), encode(value.ravel().tolist())]}
     if value.dtype.kind not in _ARRAY_KINDS:
         raise TypeError(f"an array of {value.dtype} cannot be stored")
     return {"array": [value.dtype.str, list(value.shape), encode(value.tobytes())]}
@@ -67,13 +55,6 @@ def decode(data: object) -> Any:
     return _DECODERS[tag](decode(content))
 
 
-def _fraction(parts: list[int]) -> Fraction:
-    numerator, denominator = parts
-    if not denominator:
-        raise ValueError("a denominator is zero")
-    return Fraction(numerator, denominator)
-
-
 def _array(parts: list[Any]) -> object:
     import numpy as np
 
@@ -83,23 +64,11 @@ def _array(parts: list[Any]) -> object:
     return np.frombuffer(content, dtype).reshape(shape).copy()
 
 
-def _objects(parts: list[Any]) -> object:
-    import numpy as np
-
-    shape, items = parts
-    return np.fromiter(items, dtype=object, count=len(items)).reshape(shape)
-
-
 _DECODERS: dict[str, Callable[[Any], object]] = {
     "int": lambda digits: int(digits, 16),
     "float": float,
     "tuple": tuple,
     "dict": dict,
-    "complex": lambda parts: complex(*parts),
     "bytes": lambda text: base64.b64decode(text, validate=True),
-    "fmpz": fmpz,
-    "fraction": _fraction,
-    "fmpq": lambda parts: fmpq(*_fraction(parts).as_integer_ratio()),
     "array": _array,
-    "objects": _objects,
 }

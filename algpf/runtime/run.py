@@ -137,9 +137,9 @@ class Run:
         `items` may be endless; close the generator to stop. For a cluster, `function` and the
         items must pickle. `local` keeps the work in this process, for values that do not pickle.
 
-        With a `key`, values are checkpointed, and must be plain: numbers, text, arrays, and tuples,
-        lists and dicts of them. Any release trusts what is stored under the same key. So the key
-        must identify the problem and the items, and must change when their values would.
+        With a `key`, values are checkpointed, and must be plain: integers, floats, text, arrays,
+        and tuples, lists and dicts of them. Any release trusts what is stored under the same key.
+        So the key must identify the problem and the items, and change when their values would.
         """
         if self._control is not None:
             for item in items:

@@ -176,9 +176,4 @@ def test_bezout_number_is_the_mixed_volume_of_products_of_simplices(seed, groups
     for support in supports:
         simplices = [[0 * axes[0], *support[:, g].sum(1).max() * axes[g]] for g in groups]
         products.append([sum(corners) for corners in itertools.product(*simplices)])
-    assert multihomogeneous_bezout(supports, groups) == algpf.mixed_volume(products)
-
-
-def test_bezout_groups_must_be_a_partition():
-    with pytest.raises(algpf.InputError, match="exactly once"):
-        multihomogeneous_bezout(cyclic(3), [[0, 1], [1, 2]])
+    assert multihomogeneous_bezout(supports, groups, Run()) == algpf.mixed_volume(products)

@@ -146,8 +146,6 @@ SCALARS = st.one_of(
     st.floats(),
     st.text('a"\\\n\u00e9'),
     st.binary(),
-    st.complex_numbers(),
-    st.fractions(),
 )
 
 
@@ -163,9 +161,7 @@ def test_values_come_back_with_their_types(value):
 
 
 def test_long_numbers_and_arrays_come_back_exactly():
-    for number in (-(10**5000), fmpz(10) ** 5000, fmpq(-3, 10**5000), Fraction(10**5000, 3)):
-        assert type(round_trip(number)) is type(number)
-        assert round_trip(number) == number
+    assert round_trip(-(10**5000)) == -(10**5000)
     grid = np.arange(6).reshape(2, 3)
     for array in (
         grid.T,
@@ -173,10 +169,15 @@ def test_long_numbers_and_arrays_come_back_exactly():
         grid > 2,
         np.empty((0, 3)),
         np.array([-math.inf]),
-        grid.astype(object),
     ):
         assert round_trip(array).dtype == array.dtype
         assert np.array_equal(round_trip(array), array)
+
+
+@pytest.mark.parametrize("value", [Fraction(1, 3), fmpq(1, 3), fmpz(1), np.array([None])])
+def test_what_would_not_come_back_is_not_stored(value):
+    with pytest.raises(TypeError, match="cannot be stored"):
+        encode(value)
 
 
 @pytest.mark.parametrize("data", [{"pickle": ""}, {"array": ["O", [1], {"bytes": "AAAAAAAAAAA="}]}])

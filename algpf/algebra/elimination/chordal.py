@@ -1,4 +1,4 @@
-"""Elimination clique by clique, after Cifuentes and Parrilo, with each step certified.
+"""Elimination clique by clique, after Cifuentes and Parrilo (2016), each step certified.
 
 A step eliminates a bag's own variables from the polynomials that lie in the bag, and ignores the
 rest. That can leave too small an ideal, and so too large a set. But wherever the leading
@@ -12,9 +12,9 @@ from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from algpf.algebra.polynomials.ordered_ring import Element, divides
-from algpf.algebra.polynomials.orders import MonomialOrder
-from algpf.algebra.polynomials.system import terms_of, variables_of
+from algpf.algebra.polynomials.ordered_ring import Terms, divides
+from algpf.algebra.polynomials.orders import Monomial, MonomialOrder
+from algpf.algebra.polynomials.system import Element, terms_of, variables_of
 from algpf.graphs.connectivity import joined
 from algpf.graphs.orderings import Bag, decompose
 from algpf.runtime.run import Run
@@ -119,7 +119,7 @@ class _Steps:
             fits = variables_of(polynomial) <= {*bag.own, *bag.shared}
             (inside if fits else outside).append(polynomial)
         projected = []
-        coefficients: dict[tuple[int, ...], list[Element]] = {}
+        coefficients: dict[Monomial, list[Element]] = {}
         for polynomial in self.basis(inside, bag.own, bag.shared):
             monomial, coefficient = _leading(polynomial, bag.own)
             if any(monomial):
@@ -144,17 +144,17 @@ class _Steps:
         return any(polynomial.is_constant() for polynomial in ideal)
 
 
-def _univariate(polynomials: Sequence[Element]) -> Iterator[tuple[str, Element]]:
+def _univariate(polynomials: Sequence[Element]) -> Iterator[tuple[str, Any]]:
     for polynomial in polynomials:
         if len(names := variables_of(polynomial)) == 1:
             yield names.pop(), polynomial
 
 
-def _leading(polynomial: Element, names: tuple[str, ...]) -> tuple[tuple[int, ...], Element]:
+def _leading(polynomial: Element, names: tuple[str, ...]) -> tuple[Monomial, Element]:
     """Return the grevlex leading monomial in `names`, and its coefficient in the others."""
     context = polynomial.context()
     places = [context.variable_to_index(name) for name in names]
-    groups: dict[tuple[int, ...], dict[tuple[int, ...], Any]] = {}
+    groups: dict[Monomial, Terms] = {}
     for powers, value in terms_of(polynomial).items():
         rest = list(powers)
         for place in places:

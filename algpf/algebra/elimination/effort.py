@@ -3,14 +3,14 @@
 import math
 from dataclasses import dataclass
 
-from algpf.algebra.polynomials.system import PolynomialSystem
+from algpf.algebra.polynomials.system import PolynomialSystem, common_denominator
 from algpf.runtime.errors import LimitError
 from algpf.runtime.run import Run
 
 # A fixed rate, so that the same job is accepted or refused on every machine.
 _PRODUCTS_A_SECOND = 2e9
 _HEIGHT_A_PRIME = 7  # of the input, for each degree of the result; fitted on power flow systems
-_HOPELESS = 10**18
+_HOPELESS = 10**18  # solutions; larger counts are capped, so that the estimates stay floats
 QUICK_SECONDS = 20.0
 LONG_SECONDS = 7200.0
 
@@ -70,9 +70,6 @@ class Effort:
 
 def height_of(system: PolynomialSystem) -> float:
     """Return the mean length in bits of the equations' coefficients, once they are integers."""
-    lengths = []
-    for equation in system.equations:
-        values = equation.coeffs()
-        scale = math.lcm(*(int(value.denominator) for value in values))
-        lengths.append(max((int(abs(value) * scale).bit_length() for value in values), default=0))
+    scaled = ((equation * common_denominator(equation)).coeffs() for equation in system.equations)
+    lengths = [max((value.p.bit_length() for value in values), default=0) for values in scaled]
     return sum(lengths) / max(1, len(lengths))

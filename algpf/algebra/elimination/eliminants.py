@@ -1,5 +1,8 @@
 """Eliminate the variables of a system with parameters, by sampling.
 
+An output's relation is its characteristic polynomial in the quotient ring. A condition holds at
+some solution where the constant term of its own, the product of its values, is zero.
+
 For most parameter values the system must have finitely many solutions. A system with `I` must
 become rational under a linear change of variables, as one in conjugate coordinates does. Results
 are confirmed at a fresh prime and fresh points, and so are probabilistic.
@@ -21,9 +24,8 @@ from algpf.algebra.elimination.sampling import (
     random_zero,
     restrict,
 )
-from algpf.algebra.groebner.primes import Primes, dropped_note
-from algpf.algebra.groebner.quotient import Characteristic, Circuit, generic_runs
-from algpf.algebra.groebner.reconstruction import until_accepted
+from algpf.algebra.groebner.attempts import Attempt, until_accepted
+from algpf.algebra.groebner.quotient import Characteristic, Circuit
 from algpf.algebra.groebner.tracing import Family, Recording, by_monomial
 from algpf.algebra.polynomials.polynomial import Polynomial, irreducible_factors
 from algpf.algebra.polynomials.system import PolynomialSystem
@@ -94,7 +96,7 @@ def eliminants(
             found = sampler.polynomials(cleared, str(list(outputs.values())), approve)
             relations = [c.from_dict(terms) for c, terms in zip(contexts, found, strict=True)]
         polynomials = tuple(Polynomial(_squarefree(relation, sampler)) for relation in relations)
-        return Eliminants(polynomials, solutions, dropped_note(sampler.dropped))
+        return Eliminants(polynomials, solutions, sampler.attempt.notes)
 
     return _sample(system, list(outputs.values()), eliminate, run)
 
@@ -134,20 +136,13 @@ def _sample(
     work: Callable[[Sampler, int], T],
     run: Run,
 ) -> T:
-    family = Family(system)
-    denominators = (int(value.denominator) for other in others for value in other.coeffs())
-    primes = Primes(run, math.lcm(family.slots.denominator, *denominators))
-    dropped: list[int] = []
-
-    def attempt() -> T:
-        winner, witness, outvoted = generic_runs(family, primes, run)
-        dropped.extend(outvoted)
-        staircase = winner.staircase(run)
+    def with_sampler(attempt: Attempt) -> T:
+        staircase = attempt.recording.staircase(run)
         if staircase is None:
             raise NotFiniteError
-        return work(Sampler(winner, witness, primes, dropped, run), staircase.size)
+        return work(Sampler(attempt), staircase.size)
 
-    return until_accepted(attempt)
+    return until_accepted(with_sampler, Family(system), run, others)
 
 
 def _gate(sampler: Sampler, sample: Characteristic, effort: Effort) -> Callable[[int], None]:
@@ -162,7 +157,7 @@ def _locus(sampler: Sampler, build: Callable[[Circuit], int], key: str, effort: 
     context, run = sampler.context, sampler.run
     one = context.constant(1)
     if not effort.solutions:
-        return Locus(Polynomial(one), None, None, 0, 0, dropped_note(sampler.dropped))
+        return Locus(Polynomial(one), None, None, 0, 0, sampler.attempt.notes)
     effort.approve_roughly(sampler.count, None, run)
     circuit = Circuit(sampler.recording.family)
     sample = Characteristic(circuit, [build(circuit)])
@@ -186,11 +181,11 @@ def _locus(sampler: Sampler, build: Callable[[Circuit], int], key: str, effort: 
             kept.append(factor)
     return Locus(
         Polynomial(math.prod(kept, start=one)),
-        Polynomial(math.prod(degenerate)) if degenerate else None,
-        Polynomial(math.prod(escapes)) if escapes else None,
+        Polynomial(math.prod(degenerate, start=one)) if degenerate else None,
+        Polynomial(math.prod(escapes, start=one)) if escapes else None,
         effort.solutions,
         skipped,
-        dropped_note(sampler.dropped),
+        sampler.attempt.notes,
     )
 
 
@@ -205,7 +200,7 @@ def _run_on(factor: fmpz_mpoly, sampler: Sampler) -> Recording:
     """Return the run at a random point of an irreducible hypersurface, modulo some prime."""
     while True:
         sampler.run.check()
-        prime = next(sampler.primes)
+        prime = next(sampler.attempt.primes)
         if (point := random_zero(factor, prime, sampler.generator)) is not None:
             return sampler.recording.family.learn(prime, sampler.run, point)
 

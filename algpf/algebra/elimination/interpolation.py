@@ -1,11 +1,15 @@
-"""Polynomials and rational functions modulo a prime, from their values."""
+"""Polynomials and rational functions modulo a prime, from their values.
+
+Newton's divided differences, taken along one axis after another, interpolate on any lower set of a
+grid. A rational function of one variable comes from its interpolant by Euclid's algorithm (Cauchy
+interpolation; von zur Gathen and Gerhard, "Modern Computer Algebra", chapter 5).
+"""
 
 import math
 import random
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from flint import nmod_poly
@@ -13,13 +17,14 @@ from numpy.typing import NDArray
 
 from algpf._kernels._core import algebra as kernel
 from algpf.algebra.groebner.tracing import TraceRejectedError, monomial_values
-from algpf.algebra.polynomials.packed import Residues
+from algpf.algebra.polynomials.packed import Residues, Words
 from algpf.runtime.run import Run
 
 Function = Callable[[Residues], Residues | None]
 """From points (rows) to one value for each, or to None if a point is special."""
 
-_TRIES = 4
+FIRST_SAMPLES = 16  # along a curve; doubled until some are to spare
+_TRIES = 4  # A random point is almost never special, so after this many the trace is at fault.
 _SPARE_VALUES = 3  # Each is a check that a wrong function passes with probability 2^-30.
 
 
@@ -55,7 +60,7 @@ class LowerSet:
     def __len__(self) -> int:
         return len(self.steps)
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return LowerSet, (self.steps, self.strides)
 
     @property
@@ -103,7 +108,7 @@ def along_curve(
     curve: Sequence[nmod_poly],
     generator: random.Random,
     run: Run,
-    samples: int = 16,
+    samples: int = FIRST_SAMPLES,
 ) -> tuple[nmod_poly, nmod_poly]:
     """Return the numerator and the monic denominator of a rational function along a curve."""
     prime = int(curve[0].modulus())
@@ -152,7 +157,7 @@ def degree_bounds(
 
     The strides find symmetry: a function that is even in a variable needs half the samples.
     """
-    samples = 16
+    samples = FIRST_SAMPLES
 
     def exponents(weights: Sequence[int]) -> list[int]:
         nonlocal samples
@@ -172,7 +177,10 @@ def degree_bounds(
     return degrees, max(exponents([common // stride for stride in strides])) // common, strides
 
 
-def evaluate(exponents: Any, coefficients: Any, points: Residues, prime: int) -> Any:
+def evaluate(
+    exponents: NDArray[np.integer], coefficients: Residues | Words, points: Residues, prime: int
+) -> Words:
     """Return the values, by point, of polynomials whose coefficients are columns."""
     monomials = monomial_values(exponents, points, prime)
-    return (monomials[:, :, None] * coefficients % np.uint64(prime)).sum(axis=1) % np.uint64(prime)
+    products = monomials[:, :, None] * coefficients % np.uint64(prime)
+    return np.asarray(products.sum(axis=1) % np.uint64(prime))

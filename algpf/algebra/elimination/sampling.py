@@ -11,12 +11,13 @@ from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
-from flint import fmpz_mpoly, fmpz_mpoly_ctx, nmod_mpoly_ctx, nmod_poly
+from flint import fmpz_mpoly, fmpz_mpoly_ctx, nmod_mpoly, nmod_mpoly_ctx, nmod_poly
+from numpy.typing import NDArray
 
 from algpf.algebra.elimination.interpolation import (
+    FIRST_SAMPLES,
     Function,
     LowerSet,
     along_curve,
@@ -25,19 +26,21 @@ from algpf.algebra.elimination.interpolation import (
     evaluate,
     random_line,
 )
-from algpf.algebra.groebner.primes import Primes
+from algpf.algebra.groebner.attempts import Attempt
 from algpf.algebra.groebner.quotient import Characteristic, Circuit
 from algpf.algebra.groebner.reconstruction import Images, is_multiple, lift, modulo
 from algpf.algebra.groebner.tracing import LANES, Recording, TraceRejectedError, monomial_values
-from algpf.algebra.polynomials.packed import Monomial, Residues, Words, to_integers
+from algpf.algebra.polynomials.orders import Monomial
+from algpf.algebra.polynomials.packed import Residues, Words, to_integers
 from algpf.algebra.polynomials.polynomial import irreducible_factors
-from algpf.algebra.polynomials.system import terms_of
+from algpf.algebra.polynomials.system import dot, terms_of
 from algpf.runtime.run import Run
 
-_SAMPLES_A_TASK = 256
-_CHECK_POINTS = 4
+_SAMPLES_A_TASK = 256  # Small grids take several primes at once, to fill the kernel's lanes.
+_CHECK_POINTS = 4  # One fixes the free factor. A wrong polynomial passes another by degree / 2^30.
 
 Factor = dict[Monomial, int]
+Mask = NDArray[np.bool_]
 
 
 @dataclass(frozen=True)
@@ -69,7 +72,7 @@ class Quantities:
         if not factors.all():
             return None
         scales = monomial_values(np.array(self.exponents) % (prime - 1), factors, prime)
-        return (values * scales[:, :, None] % np.uint64(prime)).astype(np.uint32)  # type: ignore[no-any-return]
+        return (values * scales[:, :, None] % np.uint64(prime)).astype(np.uint32)
 
     def blend(self, recording: Recording, prime: int, target: int | None, run: Run) -> Function:
         """Return a random combination of the quantities, which has all their poles and terms."""
@@ -81,62 +84,52 @@ class Quantities:
             rows = (values if target is None else values[:, target]).reshape(len(points), -1)
             generator = run.random("blend")
             weights = np.array([generator.randrange(1, prime) for _ in rows[0]], np.uint64)
-            return ((rows * weights % prime).sum(axis=1) % prime).astype(np.uint32)  # type: ignore[no-any-return]
+            return np.asarray((rows * weights % prime).sum(axis=1) % prime, np.uint32)
 
         return blended
 
 
 class Sampler:
-    """One attempt at a family: a recorded run, a second one to check with, and fresh primes."""
+    """Turns the samples of one attempt into polynomials in the parameters."""
 
-    def __init__(
-        self, recording: Recording, witness: Recording, primes: Primes, dropped: list[int], run: Run
-    ) -> None:
-        self.recording = recording
-        self.witness = witness
-        self.primes = primes
-        self.run = run
-        self.system = recording.family.system
+    def __init__(self, attempt: Attempt) -> None:
+        self.attempt = attempt
+        self.recording, self.witness, self.run = attempt.recording, attempt.witness, attempt.run
+        self.system = self.recording.family.system
         self.context = fmpz_mpoly_ctx.get(self.system.parameters, "degrevlex")
         self.count = len(self.system.parameters)
-        self.generator = run.random(f"sampler:{recording.prime}")
-        self.dropped = dropped
+        self.generator = self.run.random(f"sampler:{self.recording.prime}")
 
     def escapes(self) -> list[fmpz_mpoly]:
         """Return the irreducible polynomials on which a solution goes to infinity."""
         if not self.count:
             return []
         circuit = Circuit(self.recording.family)
-        terms = (1, *self.system.ring.gens()[: len(self.system.variables)])
-        form = sum(self.generator.randrange(1, 1 << 30) * term for term in terms)
+        ring = self.system.ring
+        terms = (ring.constant(1), *ring.gens()[: len(self.system.variables)])
+        form = dot(terms, [self.generator.randrange(1, 1 << 30) for _ in terms])
         norm = Quantities(Characteristic(circuit, [circuit.polynomial(form)]), slice(1))
         expected = self._poles(norm, self.witness, self.witness.prime)
         if expected.is_constant():
             return []
         monomials = list(terms_of(expected))
 
-        def residues(polynomial: Any) -> Residues | None:
-            terms = terms_of(polynomial)
-            return (
-                np.array(list(map(int, terms.values())), np.uint32)
-                if [*terms] == monomials
-                else None
-            )
+        def residues(polynomial: nmod_mpoly) -> Residues:
+            return np.array(list(map(int, polynomial.coeffs())), np.uint32)
 
-        def confirm(vectors: list[Words]) -> bool:
-            prime = self.witness.prime
-            return is_multiple(modulo(vectors[0], prime), residues(expected), prime)  # type: ignore[arg-type]
+        def image(prime: int) -> Images:
+            poles = self._poles(norm, self.recording, prime)
+            return [(prime, residues(poles) if list(terms_of(poles)) == monomials else None)]
 
-        images = ([(p, residues(self._poles(norm, self.recording, p)))] for p in self.primes)
-        (words,) = lift(images, [slice(None)], confirm, self.dropped, self.run)
+        (words,) = self.attempt.lift((image(p) for p in self.attempt.primes), residues(expected))
         product = self.context.from_dict(dict(zip(monomials, to_integers(words), strict=True)))
         return irreducible_factors(product)
 
-    def _poles(self, norm: Quantities, recording: Recording, prime: int) -> Any:
+    def _poles(self, norm: Quantities, recording: Recording, prime: int) -> nmod_mpoly:
         """Return the monic, squarefree denominator, from its zeros on parallel lines."""
         function = norm.blend(recording, prime, None, self.run)
         slopes = [self.generator.randrange(1, prime) for _ in range(self.count - 1)]
-        samples = 16
+        samples = FIRST_SAMPLES
 
         def on_line(offsets: Sequence[int]) -> list[int]:
             nonlocal samples
@@ -205,12 +198,12 @@ class Sampler:
 
         images = self.run.map(
             partial(_images, quantities, self.recording, grid, present),
-            self.primes.batches(max(1, min(LANES, _SAMPLES_A_TASK // len(grid)))),
+            self.attempt.primes.batches(max(1, min(LANES, _SAMPLES_A_TASK // len(grid)))),
             label=f"Primes, {len(grid)} samples each",
-            key=self.system.fingerprint(key, "images", self.recording.prime),
+            key=self.attempt.key(key, "images"),
         )
         spans = [slice(*ends) for ends in pairwise(starts)]
-        vectors = lift(images, spans, confirm, self.dropped, self.run)
+        vectors = lift(images, spans, confirm, self.attempt.dropped, self.run)
         exponents = grid.exponents.tolist()
         return [
             {
@@ -222,13 +215,13 @@ class Sampler:
             for mask, words in zip(present, vectors, strict=True)
         ]
 
-    def _support(self, quantities: Quantities, grid: LowerSet, key: str) -> tuple[LowerSet, Any]:
+    def _support(self, quantities: Quantities, grid: LowerSet, key: str) -> tuple[LowerSet, Mask]:
         """Return the least grid, and the coefficients that are not zero at one of two primes."""
         results = self.run.map(
             partial(_coefficients, quantities, self.recording, grid),
-            [[next(self.primes)], [self.witness.prime]],
+            [[next(self.attempt.primes)], [self.witness.prime]],
             label="Learning the terms",
-            key=self.system.fingerprint(key, "support", self.recording.prime),
+            key=self.attempt.key(key, "support"),
         )
         with closing(results):
             (first,), (second,) = results
@@ -239,7 +232,9 @@ class Sampler:
         kept = grid.below(present.any(axis=(0, 1)))
         return LowerSet(grid.steps[kept], grid.strides), present[:, :, kept]
 
-    def _agrees(self, quantities: Quantities, grid: LowerSet, coefficients: Any) -> bool:
+    def _agrees(
+        self, quantities: Quantities, grid: LowerSet, coefficients: Residues | Words
+    ) -> bool:
         """Compare polynomials, each up to a factor, with the witness at fresh points."""
         prime = self.witness.prime
         points = random_points(_CHECK_POINTS, self.count, prime, self.generator)
@@ -303,7 +298,7 @@ def _images(
     quantities: Quantities,
     recording: Recording,
     grid: LowerSet,
-    present: Any,
+    present: Mask,
     primes: list[int],
     run: Run,
 ) -> Images:

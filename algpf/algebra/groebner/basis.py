@@ -13,9 +13,9 @@ from flint import fmpq_poly
 from algpf.algebra.groebner import staircase
 from algpf.algebra.groebner.buchberger import OverBudgetError, buchberger
 from algpf.algebra.groebner.fglm import NormalForms, fglm
-from algpf.algebra.polynomials.ordered_ring import Element, Monomial, OrderedRing, Terms
-from algpf.algebra.polynomials.orders import MonomialOrder
-from algpf.algebra.polynomials.system import PolynomialSystem
+from algpf.algebra.polynomials.ordered_ring import OrderedRing, Terms
+from algpf.algebra.polynomials.orders import Monomial, MonomialOrder
+from algpf.algebra.polynomials.system import Element, PolynomialSystem
 from algpf.runtime.assurance import Assurance, weakest
 from algpf.runtime.errors import InputError
 from algpf.runtime.run import Run
@@ -26,10 +26,10 @@ if TYPE_CHECKING:
 # Buchberger gets a short try at inputs this small, since its answer comes with a proof.
 _SMALL_TERMS = 40
 _SMALL_DEGREE = 8
-_SMALL_BUDGET = 3000
+_SMALL_BUDGET = 3000  # characters of the polynomials found
 # Beyond this many solutions, FGLM's dense matrices do not fit.
 _FGLM_LIMIT = 5000
-_EXACT_FGLM_SIZE = 24
+_EXACT_FGLM_SIZE = 24  # Beyond this many, fractions swell and a modular method is quicker.
 
 
 @dataclass(frozen=True)
@@ -86,7 +86,7 @@ class Basis:
         notes = tuple(dict.fromkeys(earlier.notes + self.notes))
         return replace(self, method=", ".join(steps), assurance=assurance, notes=notes)
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         ring = self.ring.names, self.ring.order, self.ring.modulus
         terms = [self.terms(index) for index in range(len(self))]
         return _rebuild, (ring, terms, self.method, self.assurance, self.notes)
@@ -117,7 +117,7 @@ def compute_basis(
     if method == "auto" and _is_small(generators, ring):
         with suppress(OverBudgetError):
             return _by_buchberger(generators, ring, run, _SMALL_BUDGET)
-    from algpf.algebra.groebner.f4 import ExponentOverflowError
+    from algpf.algebra.polynomials.packed import ExponentOverflowError
 
     try:
         return _by_f4(generators, ring, run, exact)
@@ -192,7 +192,7 @@ def _in_shape_position(basis: Basis, ring: OrderedRing, first: int, run: Run) ->
     from algpf.algebra.groebner.rur import rational_univariate
 
     graded, last = ring.graded(), staircase.shifted((0,) * ring.size, ring.size - 1)
-    equations = tuple(graded.adopt(element, basis.ring) for element in basis.elements)
+    equations: tuple[Any, ...] = tuple(graded.adopt(one, basis.ring) for one in basis.elements)
     found = rational_univariate(PolynomialSystem(ring.names, equations), run)
     if found is None or found.form != last or found.polynomial.degree() != basis.shape[1]:
         return None
@@ -227,7 +227,7 @@ def _by_buchberger(
 
 
 def _by_f4(generators: Sequence[Element], ring: OrderedRing, run: Run, exact: bool) -> Basis:
-    plain = [ring.graded().adopt(element, ring) for element in generators]
+    plain: list[Any] = [ring.graded().adopt(element, ring) for element in generators]
     if ring.modulus:
         from algpf.algebra.groebner.f4 import reduced_basis_mod
 

@@ -2,14 +2,9 @@
 
 from collections.abc import Iterable, Sequence
 
-from algpf.algebra.polynomials.ordered_ring import (
-    Element,
-    Monomial,
-    OrderedRing,
-    divides,
-    lcm,
-    minimal,
-)
+from algpf.algebra.polynomials.ordered_ring import OrderedRing, divides, lcm, minimal
+from algpf.algebra.polynomials.orders import Monomial
+from algpf.algebra.polynomials.system import Element
 from algpf.runtime.run import Run
 
 Pairs = dict[tuple[int, int], Monomial]

@@ -1,7 +1,9 @@
-"""Gröbner bases modulo a prime, by the compiled F4."""
+"""Gröbner bases modulo a prime, by the compiled F4.
+
+F4 (Faugère, 1999) reduces all S-polynomials of the least degree at once, as one sparse matrix.
+"""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -9,17 +11,15 @@ from algpf._kernels._core import Control
 from algpf._kernels._core import algebra as kernel
 from algpf.algebra.polynomials.orders import MonomialOrder
 from algpf.algebra.polynomials.packed import ExponentOverflowError, PackedBasis, Residues, Supports
-from algpf.algebra.polynomials.system import terms_of
+from algpf.algebra.polynomials.system import Element, terms_of
 from algpf.runtime.assurance import Assurance
 from algpf.runtime.run import Run
-
-__all__ = ["ExponentOverflowError", "reduced_basis_mod", "run_f4"]
 
 _KINDS = ("lex", "grlex", "grevlex")
 
 
 def reduced_basis_mod(
-    polynomials: Sequence[Any], order: MonomialOrder, run: Run, exact: bool = False
+    polynomials: Sequence[Element], order: MonomialOrder, run: Run, exact: bool = False
 ) -> PackedBasis:
     """Return the reduced basis of FLINT polynomials modulo an odd prime below 2^31.
 

@@ -1,4 +1,8 @@
-"""Change the order of a basis with finitely many solutions, by linear algebra in the quotient."""
+"""Change the order of a basis with finitely many solutions, by linear algebra in the quotient.
+
+A monomial leads in the new order just if its normal form depends linearly on those of smaller
+ones, and the dependence is the new element (Faugère, Gianni, Lazard and Mora, 1993).
+"""
 
 from collections.abc import Sequence
 from typing import Any
@@ -6,7 +10,9 @@ from typing import Any
 from flint import fmpq_mat, fmpz_mod_ctx, fmpz_mod_mat, nmod_mat
 
 from algpf.algebra.groebner.staircase import shifted, standard_monomials
-from algpf.algebra.polynomials.ordered_ring import Element, Monomial, OrderedRing, divides, minimal
+from algpf.algebra.polynomials.ordered_ring import OrderedRing, divides, minimal
+from algpf.algebra.polynomials.orders import Monomial
+from algpf.algebra.polynomials.system import Element
 from algpf.runtime.run import Run
 
 

@@ -7,11 +7,11 @@ import numpy as np
 from flint import fmpq_mpoly
 
 from algpf._kernels._core import algebra as kernel
-from algpf.algebra.groebner.primes import Primes, dropped_note, elect
-from algpf.algebra.groebner.reconstruction import Images, is_multiple, lift, modulo, until_accepted
-from algpf.algebra.groebner.tracing import LANES, Family, Recording
+from algpf.algebra.groebner.attempts import Attempt, until_accepted
+from algpf.algebra.groebner.reconstruction import Images
+from algpf.algebra.groebner.tracing import Family, Recording
 from algpf.algebra.polynomials.orders import MonomialOrder
-from algpf.algebra.polynomials.packed import PackedBasis, Words
+from algpf.algebra.polynomials.packed import PackedBasis
 from algpf.algebra.polynomials.system import PolynomialSystem
 from algpf.runtime.assurance import Assurance
 from algpf.runtime.run import Run
@@ -21,32 +21,14 @@ def reduced_basis(polynomials: Sequence[fmpq_mpoly], order: MonomialOrder, run: 
     """Return the reduced basis, confirmed by a separate F4 run at a prime that it does not use."""
     context = polynomials[0].context()
     family = Family(PolynomialSystem(context.names(), tuple(polynomials)), order)
-    primes = Primes(run, family.slots.denominator)
-    dropped: list[int] = []
 
-    def attempt() -> PackedBasis:
-        winner, witness, outvoted = elect(family.learn, lambda one: one.shape(run), primes, run)
-        dropped.extend(outvoted)
-        _, supports, expected = witness.learnt(run)
-        spans = [supports.span(index) for index in range(len(supports))]
+    def work(attempt: Attempt) -> PackedBasis:
+        _, supports, expected = attempt.witness.learnt(run)
+        images = attempt.images(partial(_replay, attempt.recording), "basis", order)
+        vectors = attempt.lift(images, expected, list(map(supports.span, range(len(supports)))))
+        return PackedBasis(context, supports, vectors, Assurance.PROBABILISTIC, attempt.notes)
 
-        def confirm(vectors: list[Words]) -> bool:
-            return all(
-                is_multiple(modulo(vector, witness.prime), expected[span], witness.prime)
-                for vector, span in zip(vectors, spans, strict=True)
-            )
-
-        images = run.map(
-            partial(_replay, winner),
-            primes.batches(LANES),
-            label=f"Batches of {LANES} primes",
-            key=family.system.fingerprint("basis", order, winner.prime),
-        )
-        vectors = lift(images, spans, confirm, dropped, run)
-        notes = dropped_note(dropped)
-        return PackedBasis(context, supports, vectors, Assurance.PROBABILISTIC, notes)
-
-    return until_accepted(attempt)
+    return until_accepted(work, family, run)
 
 
 def _replay(recording: Recording, primes: list[int], run: Run) -> Images:

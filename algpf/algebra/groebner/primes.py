@@ -3,7 +3,7 @@
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import closing
 from itertools import islice
-from typing import Generic, NamedTuple, TypeVar
+from typing import TypeVar
 
 from flint import fmpz
 
@@ -12,13 +12,14 @@ from algpf.runtime.run import Run
 
 T = TypeVar("T")
 
-_MAX_VOTERS = 20
+_MAX_VOTERS = 20  # Unlucky primes are so rare that this is only a guard against a loop.
 
 
 class Primes(Iterator[int]):
     """Distinct 31-bit primes that the seed decides. Modulo each, -1 has a square root."""
 
     def __init__(self, run: Run, coprime_to: int = 1) -> None:
+        # From 3/4 to 15/16 of 2^31, which leaves millions of primes in each direction.
         self._start = 4 * run.random("primes").randrange(3 << 27, 15 << 25) + 1
         self._coprime_to = coprime_to
         self._single = self._walk(4)
@@ -41,21 +42,13 @@ class Primes(Iterator[int]):
                 yield candidate
 
 
-class Election(NamedTuple, Generic[T]):
-    """Two runs at different primes that agree, and the primes that did not."""
-
-    winner: T
-    witness: T
-    outvoted: list[int]
-
-
 def elect(
     compute: Callable[[int, Run], T],
     shape_of: Callable[[T], Hashable],
     primes: Iterator[int],
     run: Run,
-) -> Election[T]:
-    """Compute at one prime after another until two results have the same shape."""
+) -> tuple[T, T, list[int]]:
+    """Return the first two results of the same shape, and the primes that they outvoted."""
     seen: dict[Hashable, tuple[int, T]] = {}
     for count in (2, *[1] * _MAX_VOTERS):
         voters = list(islice(primes, count))
@@ -64,14 +57,6 @@ def elect(
                 shape = shape_of(result)
                 if shape in seen:
                     _, winner = seen.pop(shape)
-                    return Election(winner, result, [loser for loser, _ in seen.values()])
+                    return winner, result, [loser for loser, _ in seen.values()]
                 seen[shape] = prime, result
     raise LimitError(f"No two of {len(seen)} primes gave the same basis. Try another --seed.")
-
-
-def dropped_note(primes: list[int]) -> tuple[str, ...]:
-    """Return the note that accounts for unlucky primes, if there were any."""
-    if not primes:
-        return ()
-    listed = ", ".join(map(str, primes[:5])) + ", ..." * (len(primes) > 5)
-    return (f"Unlucky primes were outvoted and replaced ({len(primes)}: {listed}).",)

@@ -1,16 +1,22 @@
-"""Computing in the quotient ring of a zero-dimensional system, at many samples at once."""
+"""Computing in the quotient ring of a zero-dimensional system, at many samples at once.
+
+Multiplication by f is a linear map of the quotient, whose eigenvalues are the values of f at the
+solutions, with multiplicity (Stickelberger's theorem). So its characteristic polynomial eliminates
+every variable, and needs only a grevlex basis.
+"""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
-from flint import fmpq_mpoly
+from flint import fmpq, fmpq_mpoly
 from numpy.typing import NDArray
 
 from algpf._kernels._core import algebra as kernel
-from algpf.algebra.groebner.primes import Election, Primes, elect
+from algpf.algebra.groebner.primes import Primes, elect
 from algpf.algebra.groebner.tracing import Family, Recording, Slots, by_monomial
-from algpf.algebra.polynomials.packed import Monomial, Residues
+from algpf.algebra.polynomials.minors import by_minors
+from algpf.algebra.polynomials.orders import Monomial
+from algpf.algebra.polynomials.packed import Residues
 from algpf.algebra.polynomials.system import PolynomialSystem, Terms
 from algpf.runtime.run import Run
 
@@ -18,11 +24,6 @@ ONE = 0
 """The register that holds the ring's unit."""
 
 _SUM = -1
-
-
-def generic_runs(family: Family, primes: Primes, run: Run) -> Election[Recording]:
-    """Return two runs at random primes and points that agree on the shape of the basis."""
-    return elect(family.learn, lambda recording: recording.shape(run), primes, run)
 
 
 def count_solutions(system: PolynomialSystem, run: Run) -> int | None:
@@ -36,7 +37,7 @@ def count_solutions(system: PolynomialSystem, run: Run) -> int | None:
         staircase = family.learn(prime, worker, replayable=False).staircase(worker)
         return None if staircase is None else staircase.size
 
-    return elect(count, lambda size: size, Primes(run, family.slots.denominator), run).winner
+    return elect(count, lambda size: size, Primes(run, family.slots.denominator), run)[0]
 
 
 class Circuit:
@@ -47,7 +48,7 @@ class Circuit:
         self.slots = list(family.slots.polynomials)
         self.instructions: list[tuple[int, int, list[tuple[int, int]]]] = []
         self._multiples: dict[tuple[int, Monomial], int] = {}
-        self._slot_numbers: dict[frozenset[Any], int] = {}
+        self._slot_numbers: dict[frozenset[tuple[Monomial, fmpq]], int] = {}
 
     def polynomial(self, polynomial: fmpq_mpoly) -> int:
         """Return the register that holds this polynomial."""
@@ -58,19 +59,7 @@ class Circuit:
 
         Multiplying it out first would give far more terms, above all with parameters.
         """
-        rows = _narrow_order([{j: e for j, e in enumerate(row) if e != 0} for row in matrix])
-        minors: dict[frozenset[int], int] = {frozenset(): ONE}
-        for done, row in enumerate(rows, 1):
-            run.check()
-            closed = set(range(len(matrix))).difference(*rows[done:])
-            products: dict[frozenset[int], list[tuple[fmpq_mpoly, int]]] = {}
-            for columns, minor in minors.items():
-                for column, entry in row.items():
-                    if column not in columns and closed <= (larger := columns | {column}):
-                        sign = (-1) ** sum(other > column for other in columns)
-                        products.setdefault(larger, []).append((sign * entry, minor))
-            minors = {columns: self._sum(terms) for columns, terms in products.items()}
-        return minors.popitem()[1] if minors else self._sum([])
+        return by_minors(_narrow_order(list(matrix)), ONE, self._sum, run)
 
     def _sum(self, products: Sequence[tuple[fmpq_mpoly, int]]) -> int:
         count = len(self.family.system.variables)
@@ -101,14 +90,15 @@ class Circuit:
         return current
 
 
-def _narrow_order(rows: list[dict[int, Any]]) -> list[dict[int, Any]]:
+def _narrow_order(rows: list[Sequence[fmpq_mpoly]]) -> list[Sequence[fmpq_mpoly]]:
     """Order rows so that few columns are in use at a time, which keeps the minors few."""
-    ordered: list[dict[int, Any]] = []
-    used: set[int] = set()
+    ordered = []
+    fresh = [{column for column, entry in enumerate(row) if entry} for row in rows]
     while rows:
-        best = min(range(len(rows)), key=lambda index: len(rows[index].keys() - used))
+        best = min(range(len(rows)), key=lambda index: len(fresh[index]))
         ordered.append(rows.pop(best))
-        used.update(ordered[-1])
+        used = fresh.pop(best)
+        fresh = [columns - used for columns in fresh]
     return ordered
 
 

@@ -1,11 +1,16 @@
-"""Rational vectors from their residues: Chinese remainders, and a common denominator."""
+"""Rational vectors from their residues: Chinese remainders, and a common denominator.
+
+A vector of fractions with denominator d is known modulo M. Then (d, d x_1, ..., d x_k) is a very
+short vector of the lattice that (1, x_1, ..., x_k) and M span, which LLL finds (Bright and
+Storjohann, "Vector rational number reconstruction", 2011). The x are a few random combinations
+of the entries, and once d is known each entry costs one product.
+"""
 
 import math
 import random
 from collections.abc import Callable, Generator, Sequence
 from contextlib import closing
 from functools import partial
-from typing import TypeVar
 
 import numpy as np
 from flint import fmpz_mat
@@ -14,21 +19,20 @@ from algpf._kernels._core import Control
 from algpf._kernels._core import algebra as kernel
 from algpf.algebra.groebner.tracing import TraceRejectedError
 from algpf.algebra.polynomials.packed import Residues, Words, to_integers
-from algpf.runtime.errors import LimitError
 from algpf.runtime.run import Run
-
-T = TypeVar("T")
 
 Images = list[tuple[int, Residues | None]]
 """Each prime with a vector's residues, or with None if the prime is unlucky."""
 
 _SPARE_BITS = 32  # A wrong numerator looks this much smaller than the modulus by chance alone.
 _PROBES = 3  # They share the denominator, so 4/3 of the height suffices instead of twice.
-_PROBED_ENTRIES = 256
-_EUCLID_STEPS = 400
+_PROBED_ENTRIES = 256  # A factor of the denominator that they miss is found afterwards.
+_EUCLID_STEPS = 400  # reveal some 700 bits; a longer denominator is left to the lattice
+_LOVASZ = 0.75  # The vector sought is so short that the weak, quick reduction finds it.
 _GROWTH = 1.08  # of the number of primes between attempts
-_MAX_REFUSALS = 3
-_WORK_FOR_THREADS = 10**7
+_UNLUCKY_EXCESS = 8  # With this many more unlucky primes than good ones, the trace is at fault.
+MAX_REFUSALS = 3
+_WORK_FOR_THREADS = 10**7  # Fewer products take less time than starting threads does.
 
 
 def lift(
@@ -54,7 +58,7 @@ def lift(
                 else:
                     primes.append(prime)
                     rows.append(row)
-            if len(unlucky) > len(primes) + 8 or refusals == _MAX_REFUSALS:
+            if len(unlucky) > len(primes) + _UNLUCKY_EXCESS or refusals == MAX_REFUSALS:
                 break
             if len(primes) < wanted:
                 continue
@@ -71,19 +75,6 @@ def lift(
                     return vectors
                 vectors, refusals = [], refusals + 1
     raise TraceRejectedError
-
-
-def until_accepted(attempt: Callable[[], T]) -> T:
-    """Call `attempt`, which must draw fresh primes, until the trace that it learns holds up."""
-    for _ in range(_MAX_REFUSALS):
-        try:
-            return attempt()
-        except TraceRejectedError:
-            continue
-    raise LimitError(
-        f"{_MAX_REFUSALS} modular results in a row failed their check at a fresh prime, so there "
-        "is no answer to give. Try another --seed."
-    )
 
 
 def modulo(words: Words, prime: int) -> Words:
@@ -174,6 +165,6 @@ class _Remainders:
         """Return the denominator from a vector far shorter than the rest of its lattice, or 0."""
         count = len(values)
         rows = [[self.modulus * (i == j) for j in range(-1, count)] for i in range(count)]
-        reduced = fmpz_mat([[1, *values], *rows]).lll(delta=0.75).tolist()
+        reduced = fmpz_mat([[1, *values], *rows]).lll(False, _LOVASZ).tolist()
         shortest, second = (max(map(abs, row)) for row in reduced[:2])
         return abs(int(reduced[0][0])) if shortest << (_SPARE_BITS // 2) < second else 0

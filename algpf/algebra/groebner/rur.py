@@ -1,4 +1,9 @@
-"""The rational univariate representation of a system with finitely many solutions (Rouillier)."""
+"""The rational univariate representation of a system with finitely many solutions.
+
+Let a linear form t separate the solutions, and f be its characteristic polynomial. The sum over the
+solutions z of x(z) f(T) / (T - t(z)) is a polynomial g with x = g(t) / f'(t) at each simple one.
+Dividing by f' keeps g's coefficients about as short as f's (Rouillier, 1999).
+"""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -8,12 +13,12 @@ from functools import partial
 import numpy as np
 from flint import fmpq_mpoly, fmpq_poly, fmpz, fmpz_poly, nmod_poly
 
-from algpf.algebra.groebner.primes import Primes, dropped_note
-from algpf.algebra.groebner.quotient import Characteristic, Circuit, generic_runs
-from algpf.algebra.groebner.reconstruction import Images, is_multiple, lift, modulo, until_accepted
-from algpf.algebra.groebner.tracing import LANES, Family, Recording, TraceRejectedError
-from algpf.algebra.polynomials.packed import Residues, Words, to_integers
-from algpf.algebra.polynomials.system import PolynomialSystem
+from algpf.algebra.groebner.attempts import Attempt, until_accepted
+from algpf.algebra.groebner.quotient import Characteristic, Circuit
+from algpf.algebra.groebner.reconstruction import Images
+from algpf.algebra.groebner.tracing import Family, Recording, TraceRejectedError
+from algpf.algebra.polynomials.packed import Residues, to_integers
+from algpf.algebra.polynomials.system import PolynomialSystem, dot
 from algpf.runtime.run import Run
 
 
@@ -46,49 +51,29 @@ def rational_univariate(
     if system.parameters or (system.gaussian and not coordinates):
         raise ValueError("the system must have rational coefficients and no parameters")
     coordinates = coordinates or system.ring.gens()
-    family = Family(system)
-    denominators = (int(value.denominator) for x in coordinates for value in x.coeffs())
-    primes = Primes(run, math.lcm(family.slots.denominator, *denominators))
-    dropped: list[int] = []
 
-    def attempt() -> Univariate | None:
-        winner, witness, outvoted = generic_runs(family, primes, run)
-        dropped.extend(outvoted)
-        staircase = winner.staircase(run)
+    def work(attempt: Attempt) -> Univariate | None:
+        staircase = attempt.recording.staircase(run)
         if staircase is None:
             return None
         count = staircase.size
         if not count:
-            return Univariate((), fmpz_poly([1]), (), (), (), 0, dropped_note(dropped))
-        form, sample, expected = _separating_form(witness, coordinates, count, run)
-
-        def confirm(vectors: list[Words]) -> bool:
-            found = modulo(vectors[0], witness.prime)
-            return is_multiple(found, expected, witness.prime)
-
-        images = run.map(
-            partial(_images, sample, winner),
-            primes.batches(LANES),
-            label=f"Batches of {LANES} primes",
-            key=system.fingerprint("univariate", coordinates, form, winner.prime),
-        )
-        (words,) = lift(images, [slice(None)], confirm, dropped, run)
+            return Univariate((), fmpz_poly([1]), (), (), (), 0, attempt.notes)
+        form, sample, expected = _separating_form(attempt.witness, coordinates, count, run)
+        replay = partial(_images, sample, attempt.recording)
+        (words,) = attempt.lift(attempt.images(replay, "univariate", coordinates, form), expected)
         leading, *rest = to_integers(words)
         parts = [fmpz_poly(rest[at : at + count]) for at in range(0, len(rest), count)]
         characteristic = parts[0] + fmpz_poly([0] * count + [leading])
-        return _assemble(form, characteristic, parts[1:], dropped_note(dropped))
+        return _assemble(form, characteristic, parts[1:], attempt.notes)
 
-    return until_accepted(attempt)
+    return until_accepted(work, Family(system), run, coordinates)
 
 
 def _images(sample: Characteristic, recording: Recording, primes: list[int], run: Run) -> Images:
     values, good = sample(recording, primes, np.empty((len(primes), 1, 0), np.uint32), run)
     rows = np.insert(values.reshape(len(primes), -1), 0, 1, axis=1)
     return [(p, row if ok else None) for p, row, ok in zip(primes, rows, good, strict=True)]
-
-
-def _linear(coordinates: Sequence[fmpq_mpoly], form: Sequence[int]) -> fmpq_mpoly:
-    return sum(weight * x for weight, x in zip(form, coordinates, strict=True))
 
 
 def _candidates(count: int, run: Run) -> Iterator[tuple[int, ...]]:
@@ -111,7 +96,7 @@ def _separating_form(
 
     def attempt(form: Sequence[int]) -> tuple[int, Characteristic, Residues]:
         circuit = Circuit(recording.family)
-        target = circuit.polynomial(_linear(coordinates, form))
+        target = circuit.polynomial(dot(coordinates, form))
         sample = Characteristic(circuit, [target], list(map(circuit.polynomial, coordinates)))
         ((_, image),) = _images(sample, recording, [prime], run)
         if image is None:

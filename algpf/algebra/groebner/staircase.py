@@ -6,7 +6,8 @@ from itertools import islice
 
 from flint import fmpz_mpoly, fmpz_mpoly_ctx
 
-from algpf.algebra.polynomials.ordered_ring import Monomial, minimal
+from algpf.algebra.polynomials.ordered_ring import minimal
+from algpf.algebra.polynomials.orders import Monomial
 
 # Up to here, counting the standard monomials is quicker than the Hilbert series.
 _COUNT_LIMIT = 20_000

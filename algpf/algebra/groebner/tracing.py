@@ -3,19 +3,20 @@
 import math
 import threading
 from collections.abc import Hashable, Iterable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from flint import fmpq_mpoly, nmod
+from numpy.typing import NDArray
 
 from algpf._kernels._core import algebra as kernel
 from algpf.algebra.groebner.f4 import run_f4
-from algpf.algebra.polynomials.orders import MonomialOrder
-from algpf.algebra.polynomials.packed import Monomial, Residues, Supports
+from algpf.algebra.polynomials.orders import Monomial, MonomialOrder
+from algpf.algebra.polynomials.packed import Residues, Supports, Words
 from algpf.algebra.polynomials.system import PolynomialSystem, Terms, terms_of
 from algpf.runtime.run import Run
 
-LANES = 16
+LANES = 16  # The kernels replay this many samples at once.
 
 
 class TraceRejectedError(Exception):
@@ -76,7 +77,9 @@ class Slots:
         )
 
 
-def monomial_values(exponents: Any, points: Any, prime: int) -> Any:
+def monomial_values(
+    exponents: NDArray[np.integer], points: NDArray[np.integer], prime: int
+) -> Words:
     """Return the value of each monomial (columns) at each point (rows)."""
     modulus = np.uint64(prime)
     values = np.ones((len(points), len(exponents)), np.uint64)
@@ -132,7 +135,7 @@ class Recording:
         self._learnt: Learnt | None = None
         self._staircase: kernel.Staircase | None = None
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return Recording, (self.family, self.prime, self.point, self.replayable)
 
     def learnt(self, run: Run) -> Learnt:

@@ -8,18 +8,20 @@ from flint import acb, acb_poly, arb, fmpz_mod_poly_ctx
 from algpf.algebra.groebner.basis import Basis, compute_basis, reorder, saturated
 from algpf.algebra.groebner.fglm import NormalForms
 from algpf.algebra.groebner.staircase import shifted
-from algpf.algebra.polynomials.ordered_ring import Element, Terms
+from algpf.algebra.polynomials.ordered_ring import Terms
 from algpf.algebra.polynomials.orders import MonomialOrder
+from algpf.algebra.polynomials.system import Element
 from algpf.runtime.precision import precision
 from algpf.runtime.run import Run
 
-_ACCURATE_BITS = 60
+_ACCURATE_BITS = 60  # a float's 53, and some for rounding
+_UNDERFLOW_BITS = 1080  # The least float is 2^-1074.
 
 
 def triangular_sets(basis: Basis, run: Run) -> list[Basis]:
     """Split the distinct solutions among lex bases that have one polynomial for each variable.
 
-    This is Lazard's method. In a radical ideal, the first element that is not monic in its main
+    After Lazard (1992): in a radical ideal, the first element that is not monic in its main
     variable has a leading coefficient that vanishes at some solutions but not at all of them.
     """
     lex = MonomialOrder.of("lex", basis.ring.size)
@@ -93,7 +95,7 @@ def _substitute_back(levels: Sequence[Terms], bits: int, run: Run) -> list[tuple
     return points
 
 
-def _ball_roots(values: list[acb], bits: int) -> Any:
+def _ball_roots(values: list[acb], bits: int) -> list[acb]:
     """Ask for half the accuracy that the coefficients have, so more precision always helps."""
     known = min(bits, *(value.rel_one_accuracy_bits() for value in values))
     return acb_poly(values).roots(tol=arb(2) ** -(known // 2), maxprec=2 * bits)
@@ -101,7 +103,7 @@ def _ball_roots(values: list[acb], bits: int) -> Any:
 
 def _is_tight(value: acb) -> bool:
     """A coordinate that is zero has no relative accuracy, so its ball must underflow a float."""
-    return bool(value.rel_accuracy_bits() >= _ACCURATE_BITS or abs(value).upper() * 2**1080 < 1)
+    return value.rel_accuracy_bits() >= _ACCURATE_BITS or abs(value) * 2**_UNDERFLOW_BITS < 1
 
 
 def field_solutions(part: Basis, run: Run) -> list[tuple[int, ...]]:

@@ -1,4 +1,10 @@
-"""Prove, in exact arithmetic, that a candidate over Q is the reduced basis of given generators."""
+"""Prove, in exact arithmetic, that a candidate over Q is the reduced basis of given generators.
+
+Buchberger's criterion shows that it is a basis of an ideal that holds the generators. The converse
+is Arnold's argument (2003), for the homogenised generators. Reduction modulo a prime cannot raise
+the dimension of their ideal in any degree. So if a basis holds that ideal, and each of its leading
+monomials also leads modulo some prime, then it holds nothing more.
+"""
 
 from collections.abc import Iterable, Sequence
 
@@ -6,8 +12,9 @@ from flint import fmpz
 
 from algpf.algebra.groebner.basis import Basis, compute_basis
 from algpf.algebra.groebner.buchberger import Pairs, interreduced, update_pairs
-from algpf.algebra.polynomials.ordered_ring import Element, OrderedRing, divides
+from algpf.algebra.polynomials.ordered_ring import OrderedRing, divides
 from algpf.algebra.polynomials.orders import MonomialOrder
+from algpf.algebra.polynomials.system import Element
 from algpf.runtime.run import Run
 
 _PRIMES_TO_TRY = 3
@@ -37,9 +44,6 @@ def _known_members(
     generators: Sequence[Element], ring: OrderedRing, run: Run
 ) -> list[Element] | None:
     """Return polynomials that surely lie in the ideal, and that are a basis but for bad luck."""
-    # Arnold's argument, which holds only for homogeneous ideals. Reduction modulo a prime cannot
-    # raise the dimension of the ideal in any degree. So if a basis holds the ideal, and each of
-    # its leading monomials also leads modulo some prime, then it holds nothing more.
     wide = OrderedRing((*ring.names, "#h"), MonomialOrder.of("grevlex", ring.size + 1), 0)
     homogeneous = [
         wide.element({(*m, int(f.total_degree()) - sum(m)): c for m, c in ring.terms(f).items()})

@@ -14,7 +14,7 @@ from algpf.algebra.polynomials.expansion import Expander, ring_names
 from algpf.algebra.polynomials.formats import Generators, modulus_fault, read_msolve
 from algpf.algebra.polynomials.parsing import Expression, Node, Source, shorten
 from algpf.algebra.polynomials.polynomial import Polynomial
-from algpf.algebra.polynomials.system import PolynomialSystem, ring, terms_of
+from algpf.algebra.polynomials.system import Element, PolynomialSystem, ring, terms_of
 from algpf.runtime.errors import InputError
 from algpf.runtime.files import FilePath
 from algpf.runtime.numbers import exact, to_fmpq
@@ -27,7 +27,7 @@ _MODULAR = (nmod_mpoly, fmpz_mod_mpoly)
 _FLINT = (fmpq_mpoly, fmpz_mpoly, *_MODULAR)
 
 
-def as_system(source: SystemLike, variables: Iterable[Any] | None = None) -> PolynomialSystem:
+def as_system(source: SystemLike, variables: Iterable[object] | None = None) -> PolynomialSystem:
     """Return a system over Q. A `PolynomialSystem` passes through unchanged."""
     if isinstance(source, PolynomialSystem) and variables is None:
         return source
@@ -40,7 +40,7 @@ def as_system(source: SystemLike, variables: Iterable[Any] | None = None) -> Pol
 
 
 def as_generators(
-    source: SystemLike, variables: Iterable[Any] | None = None, modulus: int | None = None
+    source: SystemLike, variables: Iterable[object] | None = None, modulus: int | None = None
 ) -> Generators:
     """Return polynomials with their field. `modulus` applies to those that have none."""
     wanted = None if variables is None else listed(variables)
@@ -86,7 +86,7 @@ def reordered(generators: Generators, names: Sequence[str]) -> Generators:
     return Generators(system, generators.modulus, tuple(names), generators.symbols)
 
 
-def as_expression(item: Any, label: str) -> Expression:
+def as_expression(item: object, label: str) -> Expression:
     """Return the syntax tree of a text, a number or a sympy expression."""
     if isinstance(item, Expression):
         return item
@@ -153,17 +153,19 @@ def _modulus_of(item: Any) -> int:
 
 
 def _moved(
-    polynomial: Any, old: Sequence[str], new: Sequence[str], spelled: Sequence[str], label: str
+    element: Element, old: Sequence[str], new: Sequence[str], spelled: Sequence[str], label: str
 ) -> fmpq_mpoly:
     """Return a FLINT polynomial in `old` as a rational one in `new`."""
-    if not isinstance(polynomial, fmpq_mpoly):
-        terms = {powers: int(value) for powers, value in terms_of(polynomial).items()}
-        polynomial = ring(polynomial.context().names()).from_dict(terms)
-    position = {name: index for index, name in enumerate(new)}
+    if isinstance(element, fmpq_mpoly):
+        polynomial = element
+    else:
+        terms = {powers: int(value) for powers, value in terms_of(element).items()}
+        polynomial = ring(element.context().names()).from_dict(terms)
+    place = {name: index for index, name in enumerate(new)}
     for name, degree in zip(old, polynomial.degrees(), strict=True):
-        if degree > 0 and name not in position:
+        if degree > 0 and name not in place:
             raise InputError(f"{label}: {shorten(name)} is used, but is not listed as a variable.")
-    mapping = {index: position[name] for index, name in enumerate(old) if name in position}
+    mapping: dict[str | int, str | int] = {k: place[n] for k, n in enumerate(old) if n in place}
     return polynomial.project_to_context(ring(spelled), mapping=mapping)
 
 

@@ -26,7 +26,7 @@ MAX_DEGREE = 100_000
 MAX_VARIABLES = 10_000
 MAX_COEFFICIENT_BITS = 4_000_000
 MAX_EXPANDED_BITS = 400_000_000
-_TERM_BITS = 128
+_TERM_BITS = 128  # what FLINT stores for a term beside its coefficient's digits
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -128,13 +128,13 @@ class Expander:
         exponent = self.expand(node.exponent).constant()
         if exponent is None or exponent.q != 1:
             raise self.error(node.exponent, "an exponent must be a whole number.")
-        return self.raised(self.expand(node.base), exponent.p, node)
+        return self.raised(self.expand(node.base), int(exponent.p), node)
 
     def raised(self, base: Ratio, exponent: int, node: Power) -> Ratio:
         """Return a whole power, unless it is too large."""
         if abs(exponent) > MAX_DEGREE:
             raise self.error(node.exponent, f"this exponent is above the limit of {MAX_DEGREE:,}.")
-        count = abs(int(exponent))
+        count = abs(exponent)
         if exponent < 0:
             base = self.reciprocal(base, node.base)
         for part in (base.top, base.bottom):

@@ -6,14 +6,20 @@ from dataclasses import dataclass
 from decimal import Context
 from typing import Any, cast
 
-from flint import fmpq_mpoly, fmpz
+from flint import fmpq, fmpq_mpoly, fmpz
 
 from algpf.algebra.polynomials.expansion import Expander, ring_names
-from algpf.algebra.polynomials.ordered_ring import Element, OrderedRing
-from algpf.algebra.polynomials.orders import MonomialOrder, OrderKind
+from algpf.algebra.polynomials.ordered_ring import OrderedRing
+from algpf.algebra.polynomials.orders import Monomial, MonomialOrder, OrderKind
 from algpf.algebra.polynomials.parsing import NAME, Source, parse_list, shorten
 from algpf.algebra.polynomials.polynomial import Polynomial
-from algpf.algebra.polynomials.system import IMAGINARY_UNIT, PolynomialSystem, ring, terms_of
+from algpf.algebra.polynomials.system import (
+    IMAGINARY_UNIT,
+    Element,
+    PolynomialSystem,
+    ring,
+    terms_of,
+)
 from algpf.runtime.errors import InputError
 
 MAX_MODULUS_BITS = 1024
@@ -108,7 +114,7 @@ def write_phc(system: PolynomialSystem) -> str:
     names = _acceptable(unknowns, r"(?![eEiI])[A-Za-z]\w*")
     rounding = Context(prec=20, Emax=10**8, Emin=-(10**8))
 
-    def decimal(value: Any) -> str:
+    def decimal(value: fmpq) -> str:
         return f"{rounding.divide(int(value.p), int(value.q)):E}"
 
     def line(polynomial: fmpq_mpoly) -> str:
@@ -185,7 +191,7 @@ def _integral_text(polynomial: fmpq_mpoly, names: Sequence[str], modulus: int) -
     return polynomial_text(((powers, fmpz(value)) for powers, value in terms), names)
 
 
-def _residues(polynomial: fmpq_mpoly, modulus: int) -> dict[tuple[int, ...], int]:
+def _residues(polynomial: fmpq_mpoly, modulus: int) -> dict[Monomial, int]:
     """Return the non-zero terms modulo a prime."""
     terms = {}
     for powers, value in terms_of(polynomial).items():

@@ -7,16 +7,14 @@ from operator import le
 from typing import Any
 
 from flint import fmpq_mpoly_ctx, fmpz, fmpz_mod_mpoly_ctx, nmod_mpoly_ctx
+from flint.flint_base.flint_base import flint_mpoly_context
 
-from algpf.algebra.polynomials.orders import MonomialOrder
+from algpf.algebra.polynomials.orders import Monomial, MonomialOrder
+from algpf.algebra.polynomials.system import Element
 from algpf.runtime.run import Run
 
-Monomial = tuple[int, ...]
 Terms = dict[Monomial, Any]
 """Coefficients by monomial: FLINT's rationals, or Python's integers modulo a prime."""
-
-Element = Any
-"""A FLINT polynomial that belongs to an `OrderedRing`."""
 
 _NATIVE = {"lex": "lex", "grlex": "deglex", "grevlex": "degrevlex"}
 
@@ -54,7 +52,9 @@ class OrderedRing:
         self._hidden = self.size * self.has_blocks
         sums = tuple(f"#{index}" for index in range(self._hidden))
         ordering = "lex" if self.has_blocks else _NATIVE[order.blocks[0][0]]
-        self.context = _context(sums + self.names, ordering, modulus)
+        self.context: flint_mpoly_context[Element, Any, Any] = _context(
+            sums + self.names, ordering, modulus
+        )
 
     def under(self, order: MonomialOrder) -> "OrderedRing":
         """Return the same polynomials under another order."""
@@ -90,7 +90,7 @@ class OrderedRing:
         return self._decode(element.monomial(0))
 
     def monic(self, element: Element) -> Element:
-        return element / element.leading_coefficient()
+        return element / element.leading_coefficient()  # type: ignore[no-any-return]
 
     def s_polynomial(self, first: Element, second: Element) -> Element:
         """Return the combination of two monic polynomials in which their leading terms cancel."""
@@ -119,7 +119,7 @@ class OrderedRing:
                 weights += block if kind == "lex" else (sum(block), *block[:-1])
         return (*weights, *monomial)
 
-    def _decode(self, powers: Sequence[Any]) -> Monomial:
+    def _decode(self, powers: Sequence[int]) -> Monomial:
         return tuple(map(int, powers[self._hidden :]))
 
 

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
+Monomial = tuple[int, ...]
 OrderKind = Literal["lex", "grlex", "grevlex"]
 
 

@@ -3,16 +3,16 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, overload
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from algpf._kernels._core import algebra as kernel
+from algpf.algebra.polynomials.orders import Monomial
 from algpf.runtime.assurance import Assurance
 from algpf.runtime.errors import LimitError
 
-Monomial = tuple[int, ...]
 Residues = NDArray[np.uint32]
 Words = NDArray[np.uint64]
 """Integers in two's complement, one in each row, the lowest word first."""
@@ -70,67 +70,53 @@ def to_integers(words: Words) -> list[int]:
     return [int.from_bytes(data[at : at + size], "little", signed=True) for at in starts]
 
 
-class PackedBasis(Sequence[Any]):
+@dataclass(frozen=True, eq=False)
+class PackedBasis:
     """A reduced basis, by rising leading monomial, whose elements are monic FLINT polynomials.
 
     They are made on demand, since that can cost more than finding the basis.
     """
 
-    def __init__(
-        self,
-        context: Any,
-        supports: Supports,
-        coefficients: Sequence[Residues] | Sequence[Words],
-        assurance: Assurance,
-        notes: tuple[str, ...] = (),
-    ) -> None:
-        self._context = context
-        self._supports = supports
-        self._coefficients = coefficients
-        self.assurance = assurance
-        self.notes = notes
+    context: Any
+    supports: Supports
+    coefficients: Sequence[Residues] | Sequence[Words]
+    assurance: Assurance
+    notes: tuple[str, ...] = ()
 
     @property
     def leading_monomials(self) -> list[Monomial]:
-        return list(map(tuple, self._supports.leads().tolist()))
+        return list(map(tuple, self.supports.leads().tolist()))
 
     def __len__(self) -> int:
-        return len(self._supports)
+        return len(self.supports)
 
-    @overload
-    def __getitem__(self, index: int) -> Any: ...
-    @overload
-    def __getitem__(self, index: slice) -> list[Any]: ...
-    def __getitem__(self, index: int | slice) -> Any:
-        chosen = range(len(self))[index]
-        if isinstance(chosen, range):
-            return [self[position] for position in chosen]
-        terms = self.terms(chosen)
-        polynomial = self._context.from_dict(terms)
+    def __getitem__(self, index: int) -> Any:
+        terms = self.terms(index)
+        polynomial = self.context.from_dict(terms)
         leading = next(iter(terms.values()))
         return polynomial if leading == 1 else polynomial / leading
 
     def terms(self, index: int) -> dict[Monomial, int]:
         """Return an element in falling order: monic residues, or coprime integers."""
-        values: Any = self._coefficients[index]
+        values: Any = self.coefficients[index]
         integers = values.tolist() if values.ndim == 1 else to_integers(values)
-        rows = self._supports.monomials[self._supports.span(index)].tolist()
+        rows = self.supports.monomials[self.supports.span(index)].tolist()
         return dict(zip(map(self._monomials.__getitem__, rows), integers, strict=True))
 
     def texts(self, names: Sequence[str] | None = None) -> list[str]:
         """Return each element as text, with the coefficients of `terms`."""
-        names = self._context.names() if names is None else names
+        names = self.context.names() if names is None else names
         printer = kernel.Printer([_monomial_text(powers, names) for powers in self._monomials])
         texts = []
         for index in range(len(self)):
-            values: Any = self._coefficients[index]
+            values: Any = self.coefficients[index]
             write: Any = printer.residues if values.ndim == 1 else printer.integers
-            texts.append(write(self._supports.monomials[self._supports.span(index)], values))
+            texts.append(write(self.supports.monomials[self.supports.span(index)], values))
         return texts
 
     @cached_property
     def _monomials(self) -> list[Monomial]:
-        return list(map(tuple, self._supports.exponents.tolist()))
+        return list(map(tuple, self.supports.exponents.tolist()))
 
 
 def _monomial_text(powers: Monomial, names: Sequence[str]) -> str:

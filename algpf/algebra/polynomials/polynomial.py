@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from fractions import Fraction
 from typing import Any
 
-from flint import fmpq_mpoly, fmpz, fmpz_mpoly, fmpz_mpoly_ctx, fmpz_poly
+from flint import fmpq, fmpq_mpoly, fmpz, fmpz_mpoly, fmpz_mpoly_ctx, fmpz_poly
 
-from algpf.algebra.polynomials.system import ring, terms_of
+from algpf.algebra.polynomials.system import common_denominator, ring, terms_of
 from algpf.runtime.errors import InputError
 from algpf.runtime.numbers import Number, exact, to_fmpq, to_fraction
 
@@ -22,9 +22,7 @@ class Polynomial:
     def __init__(self, polynomial: fmpz_mpoly | fmpq_mpoly) -> None:
         context = fmpz_mpoly_ctx.get(polynomial.context().names(), "degrevlex")
         terms = terms_of(polynomial)
-        scale = fmpz(1)
-        for value in terms.values():
-            scale = scale.lcm(value.denominator)
+        scale = fmpz(common_denominator(polynomial))
         integral = context.from_dict({key: (c * scale).numerator for key, c in terms.items()})
         if terms:
             integral = integral.primitive()[1]
@@ -60,16 +58,15 @@ class Polynomial:
         if set(values) != set(self.variables):
             raise InputError(f"Give a value for each of {', '.join(self.variables)}, and no other.")
         point = (to_fmpq(exact(values[name], name)) for name in self.variables)
-        return to_fraction(fmpq_mpoly(self._flint, ring(self.variables))(*point))
+        return to_fraction(rational(self)(*point))
 
     def substitute(self, values: Mapping[str, Number]) -> "Polynomial":
         """Return the polynomial in the variables that `values` does not fix."""
         if strangers := sorted(set(values) - set(self.variables)):
             raise InputError(f"{strangers[0]} is not one of {', '.join(self.variables)}.")
-        fixed = {name: to_fmpq(exact(value, name)) for name, value in values.items()}
+        fixed: dict[str | int, fmpq] = {k: to_fmpq(exact(value, k)) for k, value in values.items()}
         rest = ring(name for name in self.variables if name not in fixed)
-        rational = fmpq_mpoly(self._flint, ring(self.variables))
-        return Polynomial(rational.subs(fixed).project_to_context(rest))
+        return Polynomial(rational(self).subs(fixed).project_to_context(rest))
 
     def to_flint(self) -> fmpz_mpoly:
         """Return a copy as FLINT's polynomial."""
@@ -110,8 +107,12 @@ class Polynomial:
         names = ", ".join(self.variables)
         return f"<Polynomial in {names}: degree {self.degree}, {len(self)} terms, {self.bits} bits>"
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return Polynomial.from_dict, (self.to_dict(),)
+
+
+def rational(polynomial: Polynomial) -> fmpq_mpoly:
+    return fmpq_mpoly(polynomial._flint, ring(polynomial.variables))
 
 
 def irreducible_factors(polynomial: fmpz_mpoly) -> list[fmpz_mpoly]:

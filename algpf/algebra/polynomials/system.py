@@ -1,18 +1,25 @@
 """A system of polynomial equations over Q, which is what every engine takes."""
 
 import hashlib
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any
+from functools import reduce
+from operator import add
+from typing import Any, TypeAlias
 
-from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx
+from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx, fmpz_mpoly
+from flint.flint_base.flint_base import flint_mpoly
 
+from algpf.algebra.polynomials.orders import Monomial
 from algpf.runtime.numbers import to_fmpq
 
 IMAGINARY_UNIT = "I"
 
-Terms = dict[tuple[int, ...], fmpq]
+Terms = dict[Monomial, fmpq]
+Element: TypeAlias = "flint_mpoly[Any, Any, Any]"
+"""A FLINT polynomial over Z, Q or a prime field."""
 
 
 def ring(names: Iterable[str]) -> fmpq_mpoly_ctx:
@@ -20,12 +27,20 @@ def ring(names: Iterable[str]) -> fmpq_mpoly_ctx:
     return fmpq_mpoly_ctx.get(tuple(names), "degrevlex")
 
 
-def terms_of(polynomial: Any) -> dict[tuple[int, ...], Any]:
+def terms_of(polynomial: Element) -> dict[Monomial, Any]:
     """Return the terms of a FLINT polynomial, with Python integers as exponents."""
     return {tuple(map(int, powers)): value for powers, value in polynomial.terms()}
 
 
-def variables_of(polynomial: Any) -> set[str]:
+def dot(polynomials: Sequence[fmpq_mpoly], weights: Sequence[fmpq_mpoly | int]) -> fmpq_mpoly:
+    return reduce(add, (f * weight for f, weight in zip(polynomials, weights, strict=True)))
+
+
+def common_denominator(polynomial: fmpq_mpoly | fmpz_mpoly) -> int:
+    return math.lcm(*(int(value.denominator) for value in polynomial.coeffs()))
+
+
+def variables_of(polynomial: Element) -> set[str]:
     """Return the names that occur in a FLINT polynomial."""
     powers = zip(polynomial.context().names(), polynomial.degrees(), strict=True)
     return {name for name, power in powers if power > 0}
@@ -72,7 +87,7 @@ class PolynomialSystem:
 
     def substitute(self, values: Mapping[str, Fraction]) -> "PolynomialSystem":
         """Return the system with these parameters fixed."""
-        fixed = {name: to_fmpq(value) for name, value in values.items()}
+        fixed: dict[str | int, fmpq] = {name: to_fmpq(value) for name, value in values.items()}
         return PolynomialSystem(
             self.variables,
             tuple(equation.subs(fixed) for equation in self.equations),
@@ -90,7 +105,7 @@ class PolynomialSystem:
         parts = (self.variables, self.parameters, *self.equations, *more)
         return hashlib.sha256("\n".join(map(str, parts)).encode()).hexdigest()
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         # FLINT's contexts do not pickle.
         terms = [terms_of(equation) for equation in self.equations]
         return _rebuild, (self.names, terms, self.variables, self.parameters, self.gaussian)

@@ -19,8 +19,9 @@ from algpf.algebra.polynomials.formats import (
     parse_order,
     polynomial_text,
 )
-from algpf.algebra.polynomials.ordered_ring import Element, OrderedRing
+from algpf.algebra.polynomials.ordered_ring import OrderedRing
 from algpf.algebra.polynomials.polynomial import Polynomial
+from algpf.algebra.polynomials.system import Element
 from algpf.algebra.polynomials.system import ring as rational_ring
 from algpf.runtime.assurance import Assurance
 from algpf.runtime.errors import InputError, LimitError

@@ -8,9 +8,10 @@ from algpf.algebra.groebner.basis import Basis, compute_basis, eliminated, last_
 from algpf.algebra.groebner.verification import obstacle
 from algpf.algebra.polynomials.conversion import SystemLike, as_generators, listed, reordered
 from algpf.algebra.polynomials.formats import Generators, element_of, parse_order
-from algpf.algebra.polynomials.ordered_ring import Element, OrderedRing
+from algpf.algebra.polynomials.ordered_ring import OrderedRing
 from algpf.algebra.polynomials.orders import MonomialOrder
 from algpf.algebra.polynomials.parsing import shorten
+from algpf.algebra.polynomials.system import Element
 from algpf.runtime.assurance import Assurance
 from algpf.runtime.errors import InputError
 from algpf.runtime.interface import study

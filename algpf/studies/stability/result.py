@@ -6,8 +6,7 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any, ClassVar
 
-from algpf.algebra.polynomials.polynomial import Polynomial
-from algpf.dynamics.boundaries import rational
+from algpf.algebra.polynomials.polynomial import Polynomial, rational
 from algpf.dynamics.findings import Cell, Crossing, Equilibrium, Region
 from algpf.runtime.errors import InputError
 from algpf.runtime.files import FilePath

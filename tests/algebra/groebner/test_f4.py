@@ -9,12 +9,13 @@ from benchmarks._systems import cyclic, katsura
 from flint import fmpq, nmod_mpoly_ctx
 from hypothesis import given, settings, strategies
 
-from algpf.algebra.groebner.f4 import ExponentOverflowError, reduced_basis_mod
+from algpf.algebra.groebner.f4 import reduced_basis_mod
 from algpf.algebra.groebner.lifting import reduced_basis
 from algpf.algebra.groebner.primes import Primes
 from algpf.algebra.groebner.quotient import count_solutions
 from algpf.algebra.groebner.tracing import Family
 from algpf.algebra.polynomials.orders import MonomialOrder
+from algpf.algebra.polynomials.packed import ExponentOverflowError
 from algpf.algebra.polynomials.system import PolynomialSystem, ring, terms_of
 from algpf.runtime.assurance import Assurance
 from algpf.runtime.run import Run
