@@ -67,7 +67,7 @@ def test_so_it_is_by_classes_and_their_methods():
         algpf.groebner(["x"]).solutions(digits=3)
 
 
-@pytest.mark.parametrize("name", [name for name in STUDIES if name != "eliminate"])
+@pytest.mark.parametrize("name", STUDIES)
 def test_help_lists_each_argument(name):
     study = getattr(algpf, name)
     listed = re.findall(r"^    (\w+): ", pydoc.plaintext.document(study), re.MULTILINE)

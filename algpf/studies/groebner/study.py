@@ -86,7 +86,13 @@ def eliminate(
 ) -> GroebnerBasis:
     """Return the reduced basis of all the relations that are free of the named variables.
 
-    The arguments are those of `groebner`.
+    system: A file in msolve's format, or a list of polynomials as text or sympy expressions.
+    eliminate: The variables to be free of.
+    variables: From the largest to the smallest.
+    order: That of the variables that are left, as for `groebner`.
+    modulus: Take a rational system modulo this prime.
+    strategy: auto, natural, treewidth or chordal.
+    verify: Turn a probabilistic answer into a proof, or note why that failed.
     """
     return groebner(
         system,

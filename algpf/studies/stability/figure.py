@@ -9,6 +9,7 @@ from algpf.dynamics.findings import Crossing, Region
 from algpf.studies.common.drawing import literal, new_figure
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
     from algpf.studies.stability.result import Stability
@@ -72,7 +73,7 @@ def _line(crossing: Crossing, result: Stability) -> dict[str, Any]:
     }
 
 
-def _plane(axes: Any, result: Stability) -> None:
+def _plane(axes: Axes, result: Stability) -> None:
     for cell in result.cells:
         axes.fill(*cell.outline.T, **_shade(result.regions[cell.region]))
     for crossing in result.crossings:
@@ -86,7 +87,7 @@ def _plane(axes: Any, result: Stability) -> None:
     axes.set(xlabel=literal(first), ylabel=literal(second))
 
 
-def _intervals(axes: Any, result: Stability) -> None:
+def _intervals(axes: Axes, result: Stability) -> None:
     (name,) = result.params
     ends = [end for region in result.regions for end in region.bounds[name] if math.isfinite(end)]
     margin = 0.15 * (max(ends, default=0) - min(ends, default=0)) or 1
@@ -96,7 +97,7 @@ def _intervals(axes: Any, result: Stability) -> None:
     for region in result.regions:
         low, high = max(region.bounds[name][0], left), min(region.bounds[name][1], right)
         axes.axvspan(low, high, **_shade(region))
-        if region.equilibria is not None:
+        if region.equilibria is not None and region.stable_equilibria is not None:
             axes.hlines(region.equilibria, low, high, "#555555", label="equilibria")
             axes.hlines(region.stable_equilibria, low, high, "#1b6e23", "--", label="stable ones")
     for crossing in result.crossings:
@@ -107,7 +108,7 @@ def _intervals(axes: Any, result: Stability) -> None:
     axes.set(xlim=(left, right), ylim=(-0.5, most + 0.5), xlabel=literal(name))
 
 
-def _eigenvalues(axes: Any, result: Stability) -> None:
+def _eigenvalues(axes: Axes, result: Stability) -> None:
     axes.axvline(0, color="#777777", linewidth=0.8)
     for number, one in enumerate(result.equilibria, 1):
         parts = [value.real for value in one.eigenvalues], [value.imag for value in one.eigenvalues]

@@ -11,6 +11,8 @@ from algpf.runtime.assurance import Assurance
 from algpf.studies.common.drawing import literal, new_figure
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.collections import Collection
     from matplotlib.figure import Figure
 
     from algpf.studies.sweep.result import Sweep
@@ -46,7 +48,7 @@ def _columns(result: Sweep) -> tuple[Any, Any, Any]:
     return np.array(result.values), counts, unproved & ~np.isnan(counts)
 
 
-def _line(axes: Any, result: Sweep) -> None:
+def _line(axes: Axes, result: Sweep) -> None:
     values, counts, unproved = _columns(result)
     x = values[:, 0]
     order = np.argsort(x)
@@ -60,7 +62,7 @@ def _line(axes: Any, result: Sweep) -> None:
     axes.grid(alpha=0.3)
 
 
-def _plane(axes: Any, result: Sweep) -> None:
+def _plane(axes: Axes, result: Sweep) -> None:
     from matplotlib import colormaps
 
     values, counts, unproved = _columns(result)
@@ -68,9 +70,14 @@ def _plane(axes: Any, result: Sweep) -> None:
     levels = np.unique(counts[~infinite])
     ranks = np.ma.masked_array(np.searchsorted(levels, counts), infinite)
     colours = max(len(levels), 1)
-    style = {"cmap": colormaps["viridis"].resampled(colours), "vmin": -0.5, "vmax": colours - 0.5}
+    drawn: Collection
+    style: dict[str, Any] = {
+        "cmap": colormaps["viridis"].resampled(colours),
+        "vmin": -0.5,
+        "vmax": colours - 0.5,
+    }
     if result.shape is None:
-        drawn = axes.scatter(*values.T, c=ranks, s=14, **style)
+        drawn = axes.scatter(values[:, 0], values[:, 1], c=ranks, s=14, **style)
     else:
         grids = (column.reshape(result.shape) for column in (*values.T, ranks))
         drawn = axes.pcolormesh(*grids, shading="nearest", **style)
@@ -83,7 +90,7 @@ def _plane(axes: Any, result: Sweep) -> None:
     axes.set(xlabel=_name(result.parameters[0]), ylabel=_name(result.parameters[1]))
 
 
-def _histogram(axes: Any, result: Sweep) -> None:
+def _histogram(axes: Axes, result: Sweep) -> None:
     points = Counter(result.counts)
     levels = sorted(points, key=lambda count: (count is None, count))
     labels = ["not finite" if level is None else str(level) for level in levels]
