@@ -8,6 +8,7 @@ from functools import cache
 import pytest
 
 import algpf
+from algpf._kernels._core import Control
 from algpf.runtime import executors
 from tests.clusters import Cluster
 
@@ -43,9 +44,10 @@ def with_local_pieces(job, **options):
     submit, items = executors.LocalExecutor.submit, []
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(
-            executors.LocalExecutor, "submit", lambda *call: items.append(0) or submit(*call)
+            executors.LocalExecutor, "submit", lambda *call: items.append(call[1]) or submit(*call)
         )
-        return perform(job, jobs=1, **options), len(items)
+        result = perform(job, jobs=1, **options)
+    return result, sum(not isinstance(item, Control) for item in items)  # A kernel is no piece.
 
 
 unbroken = cache(with_local_pieces)
