@@ -1,25 +1,27 @@
 """All real solutions of a polynomial system by flat extension (Lasserre, Laurent and Rostalski)."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass, replace
 from itertools import combinations, count
 
 import numpy as np
 
-from algpf.moments.conic import Floats
 from algpf.moments.extraction import flat_atoms
-from algpf.moments.local import Evaluator
 from algpf.moments.polynomial import REAL, Poly
 from algpf.moments.problem import Problem
 from algpf.moments.relaxation import relax
 from algpf.moments.solving import minimise
+from algpf.numerics.terms import Floats, Terms
 from algpf.runtime.errors import LimitError
 from algpf.runtime.run import Run
 
 MAX_MOMENTS = 4000
 MAX_ORDER = 8
+_ROUNDING = 1e-14  # a residual this small, relative to the terms, is as good as zero
+_SAME = 1e-6  # points this close are one: about how well doubles place a double root
+_ATOM_ERROR = 1e-5  # how far the solver's error can move the atom of a simple solution
+_STRAYED = 1e-3  # Newton's method has left the atom
+_SINGULAR = 1e6  # the condition number from which a solution may be multiple
 
 
 @dataclass(frozen=True)
@@ -45,7 +47,9 @@ def real_roots(problem: Problem, run: Run) -> RealRoots:
         equalities=[_stretched(h, scales) for h in problem.equalities],
         inequalities=[_stretched(g, scales) for g in problem.inequalities],
     )
-    equations = Evaluator(problem, problem.equalities)
+    equations = Terms.of(
+        [(c.real, tuple(s >> 2 for s in m)) for m, c in h.rounded()] for h in problem.equalities
+    )
     least = max([1, *((g.degree() + 1) // 2 for g in problem.polynomials())])
     for order in count(least):
         moments = math.comb(size + 2 * order, size)
@@ -71,7 +75,7 @@ def real_roots(problem: Problem, run: Run) -> RealRoots:
         if atoms is None:
             continue
         points = [point for atom in atoms if (point := _refine(equations, atom)) is not None]
-        distinct = all(np.abs(a - b).max() > 1e-6 for a, b in combinations(points, 2))
+        distinct = all(np.abs(a - b).max() > _SAME for a, b in combinations(points, 2))
         if len(points) == len(atoms) and distinct:
             return RealRoots(
                 [x * scales for x in points],
@@ -103,19 +107,21 @@ def _stretched(polynomial: Poly, scales: list[int]) -> Poly:
     )
 
 
-def _refine(equations: Evaluator, start: Floats) -> Floats | None:
+def _refine(equations: Terms, start: Floats) -> Floats | None:
     """Return the solution that Newton's method finds right next to `start`, if there is one."""
     x = start
     for _ in range(60):
-        values, jacobian = equations.values(x).real, equations.jacobian(x).real.toarray()
-        if np.abs(values).max() <= 1e-14 * (1 + np.abs(jacobian).max() * np.abs(x).max()):
+        values, jacobian = equations(x), equations.jacobian(x)
+        if np.abs(values).max() <= _ROUNDING * (1 + np.abs(jacobian).max() * np.abs(x).max()):
             # An atom that is only near a simple solution may be the mean of several.
-            return None if _is_regular(equations, x) and np.abs(x - start).max() > 1e-5 else x
+            return (
+                None if _is_regular(equations, x) and np.abs(x - start).max() > _ATOM_ERROR else x
+            )
         x = x - np.linalg.lstsq(jacobian, values)[0]
-        if not np.abs(x - start).max() < 1e-3 * (1 + np.abs(start).max()):
+        if not np.abs(x - start).max() < _STRAYED * (1 + np.abs(start).max()):
             break
     return None
 
 
-def _is_regular(equations: Evaluator, x: Floats) -> bool:
-    return bool(np.linalg.cond(equations.jacobian(x).real.toarray()) < 1e6)
+def _is_regular(equations: Terms, x: Floats) -> bool:
+    return bool(np.linalg.cond(equations.jacobian(x)) < _SINGULAR)

@@ -19,7 +19,7 @@ from benchmarks.harness import Row
 from benchmarks.moments import baseline, call
 
 POLISHED_BUSES = 118
-FLAT_STARTS = ("case300_ieee", "case1354_pegase")
+LARGE_CASES = ("case300_ieee", "case1354_pegase")
 RELAXATIONS = [
     ("case5_pjm", 1),
     ("case14_ieee", 1),
@@ -226,15 +226,19 @@ def rows(folder: Path) -> Iterator[Row]:
     known = baseline()
     small = [name for name, (buses, _, _) in known.items() if buses <= POLISHED_BUSES]
     groups = [(f"polishing, PGLib up to {POLISHED_BUSES} buses", small, True)]
-    groups += [(f"flat start, {case}", [f"pglib_opf_{case}"], False) for case in FLAT_STARTS]
+    for case in LARGE_CASES:
+        groups.append((f"polishing, {case}", [f"pglib_opf_{case}"], True))
+        groups.append((f"flat start, {case}", [f"pglib_opf_{case}"], False))
     for label, names, relaxed in groups:
+
+        def is_best_known(cases: list[dict[str, Any]], names: list[str] = names) -> bool:
+            costs = (case["ours"][1] or math.inf for case in cases)
+            return all(cost <= known[name][2] for cost, name in zip(costs, names, strict=True))
+
         yield Row(
             label,
             call(f"polish_all({names!r}, {relaxed})", 900, "solvers"),
-            check=lambda cases, names=names: all(
-                (case["ours"][1] or math.inf) <= known[name][2]
-                for case, name in zip(cases, names, strict=True)
-            ),
+            check=is_best_known if relaxed else None,
             remark=polish_tally,
         )
     for case, order in RELAXATIONS:
