@@ -13,7 +13,12 @@ from fractions import Fraction
 from itertools import groupby
 from typing import NamedTuple
 
+import numpy as np
+
 import algpf
+from algpf.dynamics.equations import make_polynomial
+from algpf.dynamics.floating import FloatDynamics
+from algpf.grid.machines import dynamic_network
 from algpf.grid.network import Network
 from algpf.grid.radial.search import real_solutions
 from algpf.runtime.files import require_writable
@@ -21,7 +26,6 @@ from algpf.runtime.numbers import exact
 from algpf.runtime.run import Run
 from algpf.runtime.tables import table
 from algpf.studies.common.drawing import format_of, literal, new_figure, save
-from algpf.studies.stability.study import stable_with_recovering_loads
 
 _DOUBLINGS = 30
 _BISECTIONS = 6
@@ -34,6 +38,22 @@ class Level(NamedTuple):
     magnitudes: list[list[float]]  # [solution][bus]
     stable: list[bool]
     complete: bool
+
+
+def stable_with_recovering_loads(
+    network: Network, solutions: Sequence[Sequence[complex]]
+) -> list[bool]:
+    """Say which power flow solutions are stable if every load recovers, with equal time constants.
+
+    Each solution has the phasors of `network.buses`, the slack at angle zero. This is numerical.
+    """
+    placement = dynamic_network.place(network, {"recovering_load": "all"})
+    if not solutions or not placement["recovering_load"]:
+        return [True] * len(solutions)
+    description = dynamic_network.describe(network, placement, solutions[0], {})
+    model = FloatDynamics(make_polynomial(description, (), description.values))
+    guesses = (dynamic_network.unknowns_at(network, placement, one) for one in solutions)
+    return [model.is_stable(model.start(guess, np.empty(0))) for guess in guesses]
 
 
 class Exporter:

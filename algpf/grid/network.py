@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from algpf.grid.model.data import NetworkData
 from algpf.grid.model.parameters import with_values
+from algpf.runtime.interface import public
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -42,6 +43,7 @@ class Network(NetworkData):
 
         return cls._of(from_graph(graph, base_mva))
 
+    @public
     def with_values(self, values: Mapping[str, Any]) -> Network:
         """Return a copy in which named parameters have new values, as in `{"Pd2": 0.4}`."""
         return with_values(self, values)

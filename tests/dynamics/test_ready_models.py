@@ -5,6 +5,7 @@ import math
 
 import numpy as np
 import pytest
+from reverse_flow import stable_with_recovering_loads
 from scipy.integrate import solve_ivp
 
 import algpf
@@ -13,7 +14,6 @@ from algpf.dynamics.equations import make_polynomial
 from algpf.dynamics.floating import FloatDynamics
 from algpf.grid.operating.start import operating_point
 from algpf.studies.stability.dynamic_model import description_of
-from algpf.studies.stability.study import stable_with_recovering_loads
 from tests.dynamics.models import infinite_bus
 from tests.networks import FEATURES, random_network
 

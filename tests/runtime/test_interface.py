@@ -114,3 +114,19 @@ def test_numpy_and_pandas_values_give_the_same_result_as_pythons():
 def test_a_series_with_a_label_twice_is_refused():
     with pytest.raises(InputError, match="Pd2 is given twice"):
         algpf.info("two_bus", set=pd.Series([1, 2], index=["Pd2", "Pd2"]))
+
+
+def test_loading_and_substituting_are_public_too():
+    values = pd.Series({"Pd2": 0.1}, dtype=np.float32)
+    network = algpf.load("two_bus")
+    assert algpf.load("two_bus", set=values).bus(2).pd == Fraction(1, 10)
+    assert network.with_values(values).bus(2).pd == Fraction(1, 10)
+    (relation,) = algpf.groebner(["x - Pd2"]).basis
+    assert str(relation.substitute(values)) == "10*x - 1"
+    for function, nearest in (
+        (algpf.load, "set"),
+        (network.with_values, "values"),
+        (relation.substitute, "values"),
+    ):
+        with pytest.raises(InputError, match=rf"{function.__name__}\(\) .* mean {nearest}\?"):
+            function(**{nearest[:-1]: {}})

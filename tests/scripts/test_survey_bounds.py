@@ -7,10 +7,10 @@ from pathlib import Path
 
 import networkx as nx
 import pytest
+from survey_bounds import Entry, connected_graphs, with_one_more_node
 
 from algpf.runtime.errors import InputError
 from algpf.studies.count import survey as count_survey
-from algpf.studies.count.survey import Entry
 
 
 @pytest.fixture
@@ -55,6 +55,15 @@ def test_survey_resumes(survey, monkeypatch):
     assert (len(seen), len(rows())) == (10, 9)
 
 
+def test_force_computes_what_the_stored_survey_left_out(survey, monkeypatch):
+    monkeypatch.setattr("algpf.studies.count.study._ASKED_SECONDS", 0.0)
+    line = "--max-buses 3 --only actual"
+    assert survey(line) == 3
+    assert [row["actual"] for row in rows()] == ["", "", ""]
+    assert survey(f"{line} --force") == 0
+    assert sorted(int(row["actual"]) for row in rows()) == [2, 4, 6]
+
+
 def test_a_piece_of_a_survey_can_travel_to_a_cluster(run):
     piece = pickle.loads(pickle.dumps(partial(count_survey._count_one, "pv", ["bkk"])))
     assert piece("Cl", run.worker())["values"] == {"bkk": 12}
@@ -77,6 +86,6 @@ def test_a_failed_conjecture_or_theorem_is_reported():
 
 def test_growing_graphs_finds_each_once(run):
     five = [g for g in nx.graph_atlas_g() if len(g) == 5 and nx.is_connected(g)]
-    assert len(count_survey.with_one_more_node(five, run)) == 112
-    sizes = Counter(ord(text[0]) - 63 for text in count_survey.connected_graphs(7, run))
+    assert len(with_one_more_node(five, run)) == 112
+    sizes = Counter(ord(text[0]) - 63 for text in connected_graphs(7, run))
     assert sizes == {2: 1, 3: 2, 4: 6, 5: 21, 6: 112, 7: 853}

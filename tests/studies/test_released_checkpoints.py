@@ -6,7 +6,6 @@ here then reuses nothing, and moves to a test that says so.
 
 import json
 import shutil
-from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
@@ -23,7 +22,7 @@ RELEASED = Path(__file__).parents[1] / "data" / "checkpoints"
 
 def small_survey(**options):
     graphs, bounds = ["Bw", "Cl", "C^"], ["bkk", "adjacency", "actual"]
-    return list(map(asdict, survey(graphs, "random", bounds, Run(**options))))
+    return list(survey(graphs, "random", bounds, Run(**options)))
 
 
 def study(name, *arguments, **keywords):

@@ -8,6 +8,7 @@ from flint import fmpq, fmpq_mpoly, fmpz, fmpz_mpoly, fmpz_mpoly_ctx, fmpz_poly
 
 from algpf.algebra.polynomials.system import common_denominator, ring, terms_of
 from algpf.runtime.errors import InputError
+from algpf.runtime.interface import public
 from algpf.runtime.numbers import Number, exact, to_fmpq, to_fraction
 
 
@@ -60,6 +61,7 @@ class Polynomial:
         point = (to_fmpq(exact(values[name], name)) for name in self.variables)
         return to_fraction(rational(self)(*point))
 
+    @public
     def substitute(self, values: Mapping[str, Number]) -> "Polynomial":
         """Return the polynomial in the variables that `values` does not fix."""
         if strangers := sorted(set(values) - set(self.variables)):

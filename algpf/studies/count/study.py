@@ -13,6 +13,7 @@ from algpf.polytopes.methods import Method, central_binomial, known
 from algpf.runtime.assurance import Assurance
 from algpf.runtime.errors import InputError, LimitError
 from algpf.runtime.interface import study
+from algpf.runtime.resources import address_space, allowed_memory
 from algpf.runtime.run import Run, RunOptions
 from algpf.studies.count import bounds
 from algpf.studies.count.actual import actual
@@ -137,7 +138,10 @@ def _refusal(name: str, method: Method, patience: float, run: Run) -> str | None
     """Return why a method is not started, if it is not."""
     if method.seconds == inf:
         return "out of reach for a network this large or this meshed"
-    too_large = not run.force and method.gigabytes > (run.max_memory or _ASKED_GIGABYTES)
+    allowed = address_space() if run.force else allowed_memory(run.max_memory or _ASKED_GIGABYTES)
+    too_large = method.gigabytes * 1e9 > allowed.bytes
+    if too_large and allowed.setting != "--max-memory":
+        return f"too large (about {method.gigabytes:.2g} GB); raise {allowed.setting}"
     if method.seconds <= patience and not too_large:
         return None
     cost = duration(method.seconds) + f" and {method.gigabytes:.0f} GB" * too_large

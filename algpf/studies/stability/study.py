@@ -21,8 +21,6 @@ from algpf.dynamics.findings import Equilibrium, Region
 from algpf.dynamics.first_crossing import first_crossing
 from algpf.dynamics.floating import FloatDynamics, State
 from algpf.dynamics.hurwitz import constraint_determinant
-from algpf.grid.machines import dynamic_network
-from algpf.grid.network import Network
 from algpf.runtime.assurance import Assurance
 from algpf.runtime.errors import InputError, LimitError
 from algpf.runtime.interface import study
@@ -93,22 +91,6 @@ def stability(
         reason = str(error).partition(". ")[0].rstrip(".")
     result = job.numerically(box)
     return replace(result, notes=(f"{reason}, so one branch was followed.", *result.notes))
-
-
-def stable_with_recovering_loads(
-    network: Network, solutions: Sequence[Sequence[complex]]
-) -> list[bool]:
-    """Say which power flow solutions are stable if every load recovers, with equal time constants.
-
-    Each solution has the phasors of `network.buses`, the slack at angle zero. This is numerical.
-    """
-    placement = dynamic_network.place(network, {"recovering_load": "all"})
-    if not solutions or not placement["recovering_load"]:
-        return [True] * len(solutions)
-    description = dynamic_network.describe(network, placement, solutions[0], {})
-    model = FloatDynamics(make_polynomial(description, (), description.values))
-    guesses = (dynamic_network.unknowns_at(network, placement, one) for one in solutions)
-    return [model.is_stable(model.start(guess, np.empty(0))) for guess in guesses]
 
 
 @dataclass

@@ -6,15 +6,17 @@ import random
 import networkx as nx
 import pytest
 from hypothesis import given, strategies
+from survey_bounds import CHAIN, connected_graphs
 
 import algpf
 from algpf.graphs.families import parse_graph
 from algpf.graphs.masks import from_edges
 from algpf.polytopes.mixed_cells import total_mixed_volume
+from algpf.runtime import resources
 from algpf.runtime.run import Run
+from algpf.studies.count import study
 from algpf.studies.count.bounds import bkk, magnitude_buses, own_mixed_volume
 from algpf.studies.count.inputs import generic_network
-from algpf.studies.count.survey import CHAIN, connected_graphs
 from algpf.studies.count.topology import Topology
 from tests import reference
 from tests.networks import random_network
@@ -230,3 +232,12 @@ def test_bad_input(cli, arguments, message):
     outcome = cli("count", *arguments)
     assert outcome.status == 2
     assert message in outcome.err
+
+
+@pytest.mark.parametrize("force", [False, True])
+def test_a_bound_that_an_rlimit_has_no_room_for_is_not_started(force, monkeypatch):
+    little = resources.Allowance(100, "ulimit -v")
+    for module in (resources, study):
+        monkeypatch.setattr(module, "address_space", lambda: little)
+    with pytest.raises(algpf.LimitError, match=r"adjacency of cycle:7 .*raise ulimit -v"):
+        algpf.count(graph="cycle:7", only="adjacency", force=force)
