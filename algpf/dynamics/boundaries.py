@@ -7,6 +7,7 @@ that escape or cease to be isolated ("degenerate") can change the verdict.
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from math import prod
 
 from flint import fmpq_mpoly
 
@@ -47,10 +48,8 @@ class Boundaries:
         return [kind for kind in KINDS if curve in self.factors[kind]]
 
     def polynomial(self, kind: str) -> Polynomial:
-        product = ring(self.parameters).constant(1)
-        for factor in self.factors[kind]:
-            product *= rational(factor)
-        return Polynomial(product)
+        one = ring(self.parameters).constant(1)
+        return Polynomial(prod(map(rational, self.factors[kind]), start=one))
 
 
 def find_boundaries(dynamics: Dynamics, run: Run, by_eigenvectors: bool = False) -> Boundaries:

@@ -32,7 +32,6 @@ class MixedCells:
     Cell `c` takes the rows `pairs[c, i]` of support `i`, and has the volume `volumes[c]`.
     """
 
-    supports: tuple[Support, ...]
     liftings: tuple[NDArray[np.int64], ...]
     pairs: NDArray[np.uint16]
     volumes: NDArray[np.int64]
@@ -41,23 +40,6 @@ class MixedCells:
     def volume(self) -> int:
         """The mixed volume."""
         return sum(self.volumes.tolist())
-
-    def powers(self, start: int = 0, stop: int | None = None) -> NDArray[np.float64]:
-        """Return the height of every point above each of these cells, rounded to floats.
-
-        These are the powers of `t` in the polyhedral homotopy: zero on the cell, else positive.
-        """
-        sizes = [len(support) for support in self.supports]
-        points = np.concatenate(self.supports).astype(float)
-        heights = np.concatenate(self.liftings).astype(float)
-        chosen = self.pairs[start:stop] + np.cumsum([0, *sizes[:-1]])[:, None]
-        base, tip = chosen[..., 0], chosen[..., 1]
-        drops = (heights[base] - heights[tip])[..., None]
-        normals = np.linalg.solve(points[tip] - points[base], drops)[..., 0]
-        levels = heights + normals @ points.T
-        powers = levels - np.repeat(np.take_along_axis(levels, base, 1), sizes, axis=1)
-        np.put_along_axis(powers, tip, 0.0, 1)
-        return np.asarray(powers)
 
 
 def mixed_cells(supports: Sequence[ArrayLike], run: Run) -> MixedCells:
@@ -83,7 +65,7 @@ def _enumerate(supports: tuple[Support, ...], keep_cells: bool, run: Run) -> Mix
         if matching is None or n == 0:
             cells = int(n == 0)
             pairs = np.zeros((cells, n, 2), np.uint16)
-            return MixedCells(supports, liftings, pairs, np.ones(cells, np.int64))
+            return MixedCells(liftings, pairs, np.ones(cells, np.int64))
         order = _stage_order(shifted)
         points = np.concatenate([shifted[i] for i in order])[:, [matching[i] for i in order]]
         call = partial(
@@ -101,7 +83,7 @@ def _enumerate(supports: tuple[Support, ...], keep_cells: bool, run: Run) -> Mix
                 "The exponents are too large: a mixed cell needs integers of more than 128 bits."
             ) from None
         if found is not None:
-            return MixedCells(supports, liftings, found[0].take(np.argsort(order), 1), found[1])
+            return MixedCells(liftings, found[0].take(np.argsort(order), 1), found[1])
     raise LimitError(f"Each of {_ATTEMPTS} random liftings had a tie. Try another seed.")
 
 

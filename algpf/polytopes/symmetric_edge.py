@@ -12,12 +12,7 @@ from math import factorial, inf, prod
 
 from algpf._kernels._core import polytopes as kernel
 from algpf.graphs import connectivity
-from algpf.graphs.masks import (
-    Graph,
-    adjacency,
-    edges_of,
-    induced,
-)
+from algpf.graphs.masks import Graph, adjacency, edges_of, induced
 from algpf.graphs.plans import Elimination
 from algpf.polytopes import root_cones
 from algpf.polytopes.methods import Method

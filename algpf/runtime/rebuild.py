@@ -67,21 +67,13 @@ def _instance(kind: Any, data: Any) -> Any:
             raise
         except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
             raise MismatchError(f"is not a {kind.__name__} ({error})") from None
-    return rebuild_fields(kind, data)
-
-
-def rebuild_fields(kind: Any, data: Mapping[str, Any], **given: Any) -> Any:
-    """Return a dataclass whose public fields come from `data`, unless they are `given`."""
-    annotations = _annotations(kind)
+    annotations, values = _annotations(kind), {}
     for field in dataclasses.fields(kind):
-        name = field.name
-        if name in given or not field.init:
-            continue
-        if name in data and not name.startswith("_"):
-            given[name] = _at(name, annotations[name], data[name])
-        elif field.default is field.default_factory is dataclasses.MISSING:
-            raise MismatchError(f"lacks {name}")
-    return kind(**given)
+        if field.init and field.name in data and not field.name.startswith("_"):
+            values[field.name] = _at(field.name, annotations[field.name], data[field.name])
+        elif field.init and field.default is field.default_factory is dataclasses.MISSING:
+            raise MismatchError(f"lacks {field.name}")
+    return kind(**values)
 
 
 @cache

@@ -19,7 +19,7 @@ from algpf.runtime.files import FilePath, write_atomic
 from algpf.runtime.numbers import to_fmpq
 
 FORMAT_VERSION = 1
-_LONGEST_INTEGER_BITS = 14_000  # Python's JSON stops at 4,300 digits, so longer ones become text
+_LONG_INTEGER = 10**4000  # Python's JSON stops at 4,300 digits, so these become text
 
 Place = tuple[str | int, ...]
 
@@ -148,10 +148,8 @@ def _plain(value: Any, place: Place, infinities: list[Any]) -> Any:
         return _fields(value, place, infinities)
     if isinstance(value, Mapping):
         return {str(k): _plain(item, (*place, str(k)), infinities) for k, item in value.items()}
-    if isinstance(value, Fraction):
+    if isinstance(value, Fraction) or (isinstance(value, int) and abs(value) >= _LONG_INTEGER):
         return str(to_fmpq(value))
     if isinstance(value, complex):
         return _plain((value.real, value.imag), place, infinities)
-    if isinstance(value, int) and value.bit_length() > _LONGEST_INTEGER_BITS:
-        return str(to_fmpq(value))
     return value

@@ -1,7 +1,5 @@
 """The one place where a user's file becomes text, however it was saved."""
 
-from __future__ import annotations
-
 import codecs
 import os
 import unicodedata

@@ -90,13 +90,10 @@ def test_cells_are_exactly_the_lower_facets(seed, n):
             levels = np.array(points, object) @ normal + heights
             powers += list(levels - levels[a])
         if min(powers) == 0:
-            expected[pairs] = abs(edges.det()), powers
+            expected[pairs] = abs(edges.det())
     found = [tuple(map(tuple, pairs)) for pairs in cells.pairs.tolist()]
     assert sorted(found) == sorted(expected)
-    for pairs, volume, powers in zip(found, cells.volumes, cells.powers(), strict=True):
-        assert volume == expected[pairs][0]
-        assert powers == pytest.approx(np.array(expected[pairs][1], float), abs=0.1)
-        assert (powers == 0).sum() == 2 * n
+    assert cells.volumes.tolist() == [expected[pairs] for pairs in found]
 
 
 def test_cells_do_not_depend_on_threads():

@@ -101,16 +101,14 @@ def eliminants(
     return _sample(system, list(outputs.values()), eliminate, run)
 
 
-def vanishing_locus(
-    system: PolynomialSystem, condition: fmpq_mpoly, run: Run, limit: float = LONG_SECONDS
-) -> Locus:
+def vanishing_locus(system: PolynomialSystem, condition: fmpq_mpoly, run: Run) -> Locus:
     """Return the parameter values at which a solution makes `condition` zero."""
     degree = max(
         (sum(m) for m in by_monomial(system.adopt(condition), len(system.variables))), default=0
     )
 
     def find(sampler: Sampler, solutions: int) -> Locus:
-        effort = Effort(solutions, height_of(system), max(1, degree / 2), limit)
+        effort = Effort(solutions, height_of(system), max(1, degree / 2), LONG_SECONDS)
         return _locus(
             sampler, lambda circuit: circuit.polynomial(condition), str(condition), effort
         )

@@ -159,7 +159,7 @@ def last_block(basis: Basis, count: int) -> Basis:
     return replace(basis, ring=ring, found=tuple(elements))
 
 
-def saturated(basis: Basis, factor: Element, run: Run, engine: Engine = compute_basis) -> Basis:
+def saturated(basis: Basis, factor: Element, run: Run) -> Basis:
     """Return the grevlex basis without the components on which `factor` vanishes."""
     ring = basis.ring
     wide = OrderedRing(("#t", *ring.names), MonomialOrder.eliminating(1, ring.size), ring.modulus)
@@ -168,7 +168,7 @@ def saturated(basis: Basis, factor: Element, run: Run, engine: Engine = compute_
         return wide.element({(power, *m): value for m, value in ring.terms(element).items()})
 
     generators = [widen(element, 0) for element in basis.elements] + [widen(factor, 1) - 1]
-    return last_block(engine(generators, wide, run), 1).after(basis)
+    return last_block(compute_basis(generators, wide, run), 1).after(basis)
 
 
 def _may_lift(basis: Basis) -> bool:

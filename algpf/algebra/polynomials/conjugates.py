@@ -1,6 +1,7 @@
 """Conjugate coordinates, in which a system in complex magnitudes has fewer monomials."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from flint import fmpq_mpoly
 
@@ -18,6 +19,4 @@ def in_conjugates(
     for x, y in pairs:
         old[x], old[y] = (old[x] + old[y]) / 2, (old[y] - old[x]) * unit / 2
     equations = tuple(equation.compose(*old.values()) for equation in system.equations)
-    return PolynomialSystem(system.variables, equations, system.parameters, True), list(
-        old.values()
-    )
+    return replace(system, equations=equations, gaussian=True), list(old.values())

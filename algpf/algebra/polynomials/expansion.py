@@ -6,6 +6,7 @@ import math
 import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial, reduce
 
 from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx
 
@@ -168,10 +169,7 @@ class Expander:
     def _product(self, node: Product) -> Ratio:
         parts = [self.expand(n) for n in node.factors]
         parts += [self.reciprocal(self.expand(n), n) for n in node.divisors]
-        result = parts[0]
-        for part in parts[1:]:
-            result = self.multiply(result, part, node)
-        return result
+        return reduce(partial(self.multiply, node=node), parts)
 
     def reciprocal(self, value: Ratio, node: Node) -> Ratio:
         if value.top.is_zero():

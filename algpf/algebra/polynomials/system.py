@@ -100,6 +100,12 @@ class PolynomialSystem:
         columns = range(len(self.variables))
         return [[equation.derivative(column) for column in columns] for equation in self.equations]
 
+    def supports(self) -> list[list[Monomial]]:
+        """Return each equation's exponents, and the origin, so that a bound counts all roots."""
+        size = len(self.variables)
+        terms = ({powers[:size] for powers in terms_of(equation)} for equation in self.equations)
+        return [sorted({(0,) * size, *support}) for support in terms]
+
     def fingerprint(self, *more: object) -> str:
         """Return a digest of the system and of `more`, as a key for checkpoints."""
         parts = (self.variables, self.parameters, *self.equations, *more)

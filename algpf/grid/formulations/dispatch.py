@@ -1,7 +1,5 @@
 """Generator outputs and their costs in an optimal power flow."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from itertools import pairwise
@@ -11,9 +9,9 @@ import numpy as np
 from algpf.grid.formulations.phasors import largest_modulus
 from algpf.grid.model.elements import ONE, ZERO, Cost, Generator
 from algpf.grid.network import Network
-from algpf.moments.conic import Floats
 from algpf.moments.polynomial import Point, Poly
 from algpf.moments.problem import Problem, SquareBound
+from algpf.numerics.terms import Floats
 
 Limit = Fraction | None
 

@@ -1,7 +1,5 @@
 """A check of an operating point against a network's own data, apart from any polynomial."""
 
-from __future__ import annotations
-
 from fractions import Fraction
 
 import numpy as np

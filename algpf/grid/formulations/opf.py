@@ -1,7 +1,5 @@
 """The optimal power flow of a network as a polynomial problem."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import replace
 from fractions import Fraction
@@ -16,10 +14,10 @@ from algpf.grid.model.admittance import rotation
 from algpf.grid.model.circuit import circuit_of
 from algpf.grid.model.elements import ZERO, Branch, Bus
 from algpf.grid.network import Network
-from algpf.moments.conic import Floats
 from algpf.moments.polynomial import REAL, Point, Poly
 from algpf.moments.problem import Problem, SquareBound
 from algpf.moments.relaxation import Relaxation
+from algpf.numerics.terms import Floats
 from algpf.runtime.errors import InputError
 
 # Angle limits are widened by more than `rotation` can err, so that no feasible point is cut off.

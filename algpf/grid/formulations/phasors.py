@@ -1,7 +1,5 @@
 """Power flows as polynomials in the complex voltages, for the moment relaxations."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from fractions import Fraction
 

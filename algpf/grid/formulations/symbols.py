@@ -1,7 +1,5 @@
 """A circuit's amounts and loads as exact polynomials."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Sequence
 
 from flint import fmpq_mpoly

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -11,22 +13,18 @@ from algpf.runtime.errors import InputError
 from algpf.runtime.numbers import to_fmpq
 
 if TYPE_CHECKING:
-    from collections.abc import Iterable, Mapping, Sequence
-
     import numpy as np
     from numpy.typing import NDArray
 
 _ROTATION_DENOMINATOR = 10**7
 
 
+@dataclass(slots=True, unsafe_hash=True)
 class Complex:
     """A complex number whose parts are Fractions, or polynomials."""
 
-    __slots__ = ("imag", "real")
-
-    def __init__(self, real: Any = ZERO, imag: Any = ZERO) -> None:
-        self.real = real
-        self.imag = imag
+    real: Any = ZERO
+    imag: Any = ZERO
 
     def conjugate(self) -> Complex:
         return Complex(self.real, -self.imag)
@@ -56,20 +54,11 @@ class Complex:
         norm = self.real**2 + self.imag**2
         return Complex(self.real / norm, -self.imag / norm)
 
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Complex) and (self.real, self.imag) == (other.real, other.imag)
-
-    def __hash__(self) -> int:
-        return hash((self.real, self.imag))
-
     def __bool__(self) -> bool:
         return bool(self.real or self.imag)
 
     def __complex__(self) -> complex:
         return complex(float(self.real), float(self.imag))
-
-    def __repr__(self) -> str:
-        return f"Complex({self.real}, {self.imag})"
 
 
 class BranchAdmittances(NamedTuple):

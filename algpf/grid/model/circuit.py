@@ -4,8 +4,6 @@ A network lowers to it here, and this is the only place that knows what a parame
 balanced bus is one node, with the bus's number; a three-phase bus is several.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass

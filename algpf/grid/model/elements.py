@@ -3,8 +3,6 @@
 Any number may be given as an int, a float, a Fraction or decimal text. A limit of None is no limit.
 """
 
-from __future__ import annotations
-
 import math
 import operator
 from collections.abc import Mapping

@@ -4,8 +4,6 @@ A law is a sum of powers: the load is its nominal value times the sum of `share 
 Every formulation works from that alone, so a new law is one function and its entry in `_NAMED`.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
 

@@ -1,7 +1,5 @@
 """Named parameters: what a name refers to, its value, and a network with new values."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace

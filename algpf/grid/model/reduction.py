@@ -1,7 +1,5 @@
 """Cut off the part of a network behind a bus, and put a load in its place."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction

@@ -3,7 +3,7 @@
 from collections.abc import Collection
 from dataclasses import dataclass
 
-from algpf.graphs.connectivity import components, joined
+from algpf.graphs.connectivity import behind, components, joined
 from algpf.grid.model.data import NetworkData
 
 
@@ -31,19 +31,9 @@ def pieces(network: NetworkData, buses: Collection[int], may_cut: Collection[int
     Each piece comes after the one that holds its anchor.
     """
     graph = neighbours(network)
-    fed = {number for slack in network.slacks for number in graph[slack]}
-    behind = {
-        cut: [
-            number
-            for group in components(graph, [other for other in buses if other != cut])
-            if fed.isdisjoint(group)
-            for number in group
-        ]
-        for cut in buses
-        if cut in may_cut
-    }
-    outermost_first = sorted(behind, key=lambda cut: -len(behind[cut]))
-    anchor = {number: cut for cut in outermost_first for number in behind[cut]}
+    beyond = {cut: behind(graph, network.slacks, cut) for cut in buses if cut in may_cut}
+    outermost_first = sorted(beyond, key=lambda cut: -len(beyond[cut]))
+    anchor = {number: cut for cut in outermost_first for number in beyond[cut]}
     return [
         Piece(cut, group)
         for cut in (None, *outermost_first)

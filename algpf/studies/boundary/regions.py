@@ -1,7 +1,5 @@
 """An exact curve on a grid, and the number of real solutions in the regions between its arcs."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The loadability boundary: the parameter values at which power flow solutions meet."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace

@@ -1,7 +1,5 @@
 """Run every method that a network's size allows, and compare the answers."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Iterator
 from contextlib import suppress

@@ -1,7 +1,5 @@
 """What the studies of loads and limits share: their options, and the choice of method."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar

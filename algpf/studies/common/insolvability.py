@@ -3,8 +3,6 @@
 Only the equations count here: no limit on voltage, flow or generation is assumed.
 """
 
-from __future__ import annotations
-
 from algpf.grid.formulations.phasors import Phasors, constant, drawn
 from algpf.grid.model.circuit import circuit_of
 from algpf.grid.model.laws import ZIP_EXPONENTS, Exponent

@@ -1,7 +1,5 @@
 """How equivalents, boundaries and margins print their polynomials, and the files they save."""
 
-from __future__ import annotations
-
 import math
 import re
 import textwrap

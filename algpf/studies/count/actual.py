@@ -1,9 +1,9 @@
 """The actual number of complex power flow solutions, from Gröbner bases modulo primes."""
 
-from collections.abc import Iterator
 from math import prod
 
 from algpf.grid.formulations.exact import power_flow
+from algpf.grid.model.structure import independent_parts
 from algpf.grid.network import Network
 from algpf.polytopes.methods import Method, impossible
 from algpf.runtime.run import Run
@@ -14,7 +14,7 @@ _MAX_BUSES, _MAX_FEEDER_BUSES = 1000, 40
 
 def actual(network: Network, run: Run) -> Method:
     """Return the count with multiplicity. It multiplies over the parts that only slacks join."""
-    parts = list(_parts(network))
+    parts = independent_parts(network)
     if len(network.buses) > _MAX_BUSES or any(len(part) > _MAX_FEEDER_BUSES for part in parts):
         return impossible(f"{network.name} is too large for a Gröbner basis.")
     feeders = [_restricted(network, part) for part in parts]
@@ -35,25 +35,7 @@ def actual(network: Network, run: Run) -> Method:
     return Method(compute, sum(seconds))
 
 
-def _parts(network: Network) -> Iterator[set[int]]:
-    """Yield the connected sets of buses that remain without the slacks."""
-    near: dict[int, list[int]] = {bus.id: [] for bus in network.buses}
-    for branch in network.branches:
-        near[branch.from_bus].append(branch.to_bus)
-        near[branch.to_bus].append(branch.from_bus)
-    seen = set(network.slacks)
-    for start in near:
-        if start not in seen:
-            part = [start]
-            seen.add(start)
-            for bus in part:
-                fresh = set(near[bus]) - seen
-                seen |= fresh
-                part += fresh
-            yield set(part)
-
-
-def _restricted(network: Network, part: set[int]) -> Network:
+def _restricted(network: Network, part: tuple[int, ...]) -> Network:
     branches = [b for b in network.branches if b.from_bus in part or b.to_bus in part]
     kept = {end for branch in branches for end in (branch.from_bus, branch.to_bus)}
     return network.replace(

@@ -4,7 +4,6 @@ from functools import partial
 from itertools import accumulate
 from math import prod
 
-from algpf.algebra.polynomials.system import terms_of
 from algpf.graphs.cliques import edge_glued_cliques
 from algpf.grid.formulations.exact import power_flow
 from algpf.grid.model.circuit import circuit_of
@@ -79,14 +78,10 @@ def by_cells(topology: Topology, run: Run) -> Method:
 
 def own_mixed_volume(network: Network, form: str, run: Run) -> Method:
     """Return the mixed volume of the terms that the network's equations have, and the origin."""
-
-    def compute() -> int:
-        system = power_flow(network, form=form).system
-        n = len(system.variables)
-        terms = ({powers[:n] for powers in terms_of(equation)} for equation in system.equations)
-        return total_mixed_volume([sorted({(0,) * n, *support}) for support in terms], run)
-
-    return Method(compute, _SECONDS_PER_CELL * likely_own_count(network, run))
+    return Method(
+        lambda: total_mixed_volume(power_flow(network, form=form).system.supports(), run),
+        _SECONDS_PER_CELL * likely_own_count(network, run),
+    )
 
 
 def multihomogeneous(topology: Topology, run: Run) -> Method:

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 from flint import fmpz
 
@@ -21,7 +20,7 @@ BOUNDS = {
     "bkk": "mixed volume for these bus types",
     "actual": "complex solutions, with multiplicity",
 }
-_TABLE_DIGITS, _HEADLINE_DIGITS, _JSON_DIGITS = 30, 60, 4000
+_TABLE_DIGITS, _HEADLINE_DIGITS = 30, 60
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,12 +62,6 @@ class Counts(Result):
             for name, standing in self.standing.items()
         ]
         return ["", *table(("bound", "value", "standing", ""), rows, "<><<")]
-
-    def to_dict(self) -> dict[str, Any]:
-        # Python neither writes nor reads much longer JSON numbers.
-        digits = {name: str(fmpz(getattr(self, name) or 0)) for name in BOUNDS}
-        long = {name: text for name, text in digits.items() if len(text) > _JSON_DIGITS}
-        return super().to_dict() | long
 
 
 def _shown(value: int | None, most_digits: int) -> str:

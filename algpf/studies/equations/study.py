@@ -1,7 +1,5 @@
 """The exact power flow equations, for people and for other programs."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace

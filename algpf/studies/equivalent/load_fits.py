@@ -1,7 +1,5 @@
 """ZIP and exponential load models, fitted over a range of voltage."""
 
-from __future__ import annotations
-
 import math
 import re
 from dataclasses import dataclass, replace

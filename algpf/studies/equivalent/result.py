@@ -21,14 +21,7 @@ from algpf.runtime.numbers import Number, exact
 from algpf.runtime.run import Run
 from algpf.runtime.tables import table
 from algpf.studies.common.drawing import save
-from algpf.studies.common.reports import (
-    Report,
-    align,
-    are_whole,
-    latex,
-    megawatts,
-    relation_lines,
-)
+from algpf.studies.common.reports import Report, align, are_whole, megawatts, relation_lines
 from algpf.studies.common.sources import Source
 from algpf.studies.curves.noses import NoseCurve, all_solutions, curve_rows
 from algpf.studies.curves.operating import OperatingBranch
@@ -101,7 +94,7 @@ class Equivalent(Report):
     def to_latex(self) -> str:
         """Return the fitted models, or else the exact relations, as a LaTeX align environment."""
         if self.zip is None:
-            return align(f"0 &= {latex(each)}" for each in self._required().values())
+            return super().to_latex()
         return align(row for fit in self._fits() for row in latex_rows(fit))
 
     def save(self, path: FilePath) -> None:

@@ -1,7 +1,5 @@
 """What a network draws from its slack, or from one of its buses, as the voltage there moves."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any, Unpack

@@ -203,10 +203,7 @@ class GroebnerBasis(Result):
 
 
 def report(
-    basis: Basis,
-    shape: tuple[int, int],
-    variables: tuple[str, ...],
-    seed: int,
+    basis: Basis, shape: tuple[int, int], variables: tuple[str, ...], seed: int
 ) -> GroebnerBasis:
     """Return a basis as a result. `shape` is its dimension and degree under a graded order."""
     return GroebnerBasis(

@@ -1,7 +1,5 @@
 """What was read from a case."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Any
 

@@ -1,7 +1,5 @@
 """The result of `opf`."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from decimal import ROUND_FLOOR, Context
 

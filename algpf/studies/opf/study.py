@@ -1,7 +1,5 @@
 """The globally optimal power flow, by moment relaxations."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass, replace
 from typing import Unpack, cast, get_args

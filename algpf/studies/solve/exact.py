@@ -11,7 +11,7 @@ from flint import arb, fmpq_mpoly
 
 from algpf.algebra.groebner.quotient import count_solutions
 from algpf.algebra.polynomials.polynomial import Polynomial
-from algpf.algebra.polynomials.system import PolynomialSystem, terms_of
+from algpf.algebra.polynomials.system import PolynomialSystem
 from algpf.algebra.real.enclosures import Enclosure, enclose, float_bounds
 from algpf.algebra.real.zeros import Zeros, bezout_bound, find_zeros, zeros_of
 from algpf.grid.formulations.chains import chain_point, chain_polynomial, is_chain
@@ -117,9 +117,10 @@ def solve_system(system: PolynomialSystem, run: Run) -> Roots:
 def _solve_part(flow: PowerFlow, buses: tuple[int, ...], run: Run) -> _Part:
     network = flow.network
     reduced = CutFlow(network, buses)
-    zeros = _chain_zeros(reduced, run) if is_chain(reduced) else None
-    route = "leaf by leaf"
-    if zeros is None:
+    if is_chain(reduced) and (polynomial := chain_polynomial(reduced, run)):
+        zeros = zeros_of(polynomial, partial(chain_point, reduced), run)
+        route = "leaf by leaf"
+    else:
         bound = _root_bound(reduced, run)
         zeros = _basis_zeros(reduced, bound, run)
         cuts = [reduced.square[number] for number in reduced.anchors]
@@ -150,7 +151,7 @@ def _plain_zeros(system: PolynomialSystem, run: Run) -> Zeros:
         common = reduce(fmpq_mpoly.gcd, system.equations, system.ring.constant(0))
         if not common.is_zero():
             return zeros_of(Polynomial(common).to_univariate(), lambda t: [t], run)
-    bound = _mixed_volume(system, run) if system.is_square else None
+    bound = total_mixed_volume(system.supports(), run) if system.is_square else None
     if (bound is None or bound > MAX_ROOTS) and not run.force:
         count = count_solutions(system, run)
         if count is not None and count > MAX_ROOTS:
@@ -159,13 +160,6 @@ def _plain_zeros(system: PolynomialSystem, run: Run) -> Zeros:
                 "Use --method homotopy, or --force."
             )
     return find_zeros(system, run, bound)
-
-
-def _chain_zeros(reduced: CutFlow, run: Run) -> Zeros | None:
-    polynomial = chain_polynomial(reduced, run)
-    return (
-        None if polynomial.is_zero() else zeros_of(polynomial, partial(chain_point, reduced), run)
-    )
 
 
 def _basis_zeros(reduced: CutFlow, bound: int, run: Run) -> Zeros:
@@ -183,20 +177,10 @@ def _root_bound(reduced: CutFlow, run: Run) -> int:
     bound = bezout_bound(reduced.system)
     if len(reduced.parent) < len(reduced.buses):  # on a tree, Bezout's bound is sharp
         conjugate = subsystem(power_flow(reduced.network, form="conjugate"), reduced.buses)
-        bound = min(bound, _mixed_volume(conjugate, run))
+        bound = min(bound, total_mixed_volume(conjugate.supports(), run))
     if bound > MAX_ROOTS and not run.force:
         raise _too_large(reduced.network, reduced.buses, f"up to {bound}")
     return bound
-
-
-def _mixed_volume(system: PolynomialSystem, run: Run) -> int:
-    """Bound the isolated solutions of a square system, whatever its constant terms are."""
-    size = len(system.variables)
-    supports = [
-        sorted({(0,) * size, *(powers[:size] for powers in terms_of(equation))})
-        for equation in system.equations
-    ]
-    return total_mixed_volume(supports, run)
 
 
 def _refuse_by_size(network: Network, buses: tuple[int, ...], run: Run) -> None:
