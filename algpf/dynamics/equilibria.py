@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from fractions import Fraction
 
 import numpy as np
-from flint import arb, arb_mat, fmpq_mpoly, fmpq_poly
+from flint import arb, arb_mat, fmpq_mpoly
 
 from algpf.algebra.groebner.rur import rational_univariate
 from algpf.algebra.real.roots import RealRoot, real_roots
@@ -114,8 +114,7 @@ def real_equilibria(
     if solutions is None:
         raise NotIsolatedError(dynamics.label)
     positive = [fixed.rows.ring.gen(c.generator) for c in fixed.coordinates if c.is_positive]
-    numerators = tuple(map(fmpq_poly, solutions.numerators, solutions.denominators))
-    points = Parametrisation(solutions.polynomial, numerators, solutions.form)
+    points = Parametrisation(solutions.polynomial, solutions.numerators, solutions.form)
     found = (ExactEquilibrium(fixed, points, r) for r in real_roots(solutions.polynomial, run))
     admitted = [one for one in found if all(one.sign(unknown) > 0 for unknown in positive)]
     return sorted(admitted, key=lambda one: one.point.tolist())

@@ -2,6 +2,7 @@
 
 import math
 from array import array
+from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
@@ -84,8 +85,8 @@ class Assembler:
     def __init__(self) -> None:
         self.moments = Moments()
         self._equalities = _Rows()
-        self._blocks: dict[tuple[int, bool], _Rows] = {}
-        self._plain: dict[tuple[int, bool], list[bool]] = {}
+        self._blocks: dict[tuple[int, bool], _Rows] = defaultdict(_Rows)
+        self._plain: dict[tuple[int, bool], list[bool]] = defaultdict(list)
 
     def add_zero(self, terms: Terms) -> None:
         self._equalities.append(terms, self.moments)
@@ -94,10 +95,8 @@ class Assembler:
         self, side: int, hermitian: bool, triangle: Sequence[Terms], plain: bool = False
     ) -> None:
         """Require a matrix, given by the columns of its upper triangle, to be semidefinite."""
-        if (side, hermitian) not in self._blocks:
-            self._blocks[side, hermitian] = _Rows()
         rows = self._blocks[side, hermitian]
-        self._plain.setdefault((side, hermitian), []).append(plain)
+        self._plain[side, hermitian].append(plain)
         for entry in triangle:
             rows.append(entry, self.moments)
 

@@ -1,7 +1,5 @@
 """Clarabel, which factors one sparse system that holds a dense square for every block."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

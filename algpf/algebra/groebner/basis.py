@@ -206,7 +206,7 @@ def _in_shape_position(basis: Basis, ring: OrderedRing, first: int, run: Run) ->
         inverse = minimal.derivative().xgcd(minimal)[1]
         for index in others:
             run.check()
-            value = inverse * found.numerators[index] % minimal / found.denominators[index]
+            value = inverse * found.numerators[index] % minimal
             variable = ring.element({staircase.shifted((0,) * ring.size, index): 1})
             elements.append(variable - element(value))
     elements.sort(key=lambda one: ring.order.key(ring.leading(one)))

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-from flint import fmpq_mpoly, fmpq_poly, fmpz, fmpz_poly, nmod_poly
+from flint import fmpq_mpoly, fmpq_poly, fmpz_poly, nmod_poly
 
 from algpf.algebra.groebner.attempts import Attempt, until_accepted
 from algpf.algebra.groebner.quotient import Characteristic, Circuit
@@ -27,15 +27,14 @@ class Univariate:
     """The solutions, one for each root t of the squarefree `polynomial`. Probabilistic.
 
     At a solution t is the sum of `form[i]` times variable i, and variable i is
-    `numerators[i](t) / (denominators[i] * polynomial'(t))`. `factors` splits the polynomial by the
-    multiplicity of the solutions, and `count` is their number with multiplicity, which may be 0.
+    `numerators[i](t) / polynomial'(t)`. `factors` splits the polynomial by the multiplicity of the
+    solutions, and `count` is their number with multiplicity, which may be 0.
     """
 
     form: tuple[int, ...]
     polynomial: fmpz_poly
     factors: tuple[tuple[fmpz_poly, int], ...]
-    numerators: tuple[fmpz_poly, ...]
-    denominators: tuple[fmpz, ...]
+    numerators: tuple[fmpq_poly, ...]
     count: int
     notes: tuple[str, ...] = ()
 
@@ -58,7 +57,7 @@ def rational_univariate(
             return None
         count = staircase.size
         if not count:
-            return Univariate((), fmpz_poly([1]), (), (), (), 0, attempt.notes)
+            return Univariate((), fmpz_poly([1]), (), (), 0, attempt.notes)
         form, sample, expected = _separating_form(attempt.witness, coordinates, count, run)
         replay = partial(_images, sample, attempt.recording)
         (words,) = attempt.lift(attempt.images(replay, "univariate", coordinates, form), expected)
@@ -139,7 +138,4 @@ def _assemble(
                 (known + selector * (numerator // repeated)) % squarefree
                 for known, numerator in zip(quotients, map(fmpq_poly, weighted), strict=True)
             ]
-    numerators = tuple(quotient.numer() for quotient in quotients)
-    denominators = tuple(quotient.denom() for quotient in quotients)
-    count = characteristic.degree()
-    return Univariate(form, squarefree, factors, numerators, denominators, count, notes)
+    return Univariate(form, squarefree, factors, tuple(quotients), characteristic.degree(), notes)

@@ -15,6 +15,7 @@ from flint import fmpq, fmpq_mpoly, fmpq_poly, fmpz, fmpz_poly
 
 from algpf.algebra.polynomials.system import terms_of
 from algpf.algebra.real.roots import RealRoot, real_roots
+from algpf.graphs.connectivity import components, joined
 from algpf.runtime.run import Run
 
 Interval = tuple[fmpq, fmpq]
@@ -249,12 +250,8 @@ class _Plane:
         return Strip(sorted([*alike, middle], key=lambda column: column.x), middle, [], [])
 
     def joined(self, strips: list[Strip]) -> list[Strip]:
-        import networkx as nx
-
-        cells: nx.Graph[tuple[int, int]] = nx.Graph()
-        cells.add_nodes_from(
-            (i, k) for i, s in enumerate(strips) for k in range(len(s.middle.gaps))
-        )
+        cells = [(i, k) for i, strip in enumerate(strips) for k in range(len(strip.middle.gaps))]
+        edges = []
         for i, (first, second) in enumerate(pairwise(strips)):
             left, right = first.columns[-1], second.columns[0]
             first.walls.extend(wall for wall in self.walls if left.x < wall.root.lower < right.x)
@@ -262,8 +259,8 @@ class _Plane:
                 for m, (c, d) in enumerate(right.gaps):
                     low, high = max(a, c), min(b, d)
                     if low < high and self.is_clear(simplest_between(low, high), left.x, right.x):
-                        cells.add_edge((i, k), (i + 1, m))
-        parts = sorted(nx.connected_components(cells), key=min)
+                        edges.append(((i, k), (i + 1, m)))
+        parts = components(joined(cells, edges), cells)
         region = {cell: number for number, part in enumerate(parts) for cell in part}
         for i, strip in enumerate(strips):
             strip.regions.extend(region[i, k] for k in range(len(strip.middle.gaps)))

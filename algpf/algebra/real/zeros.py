@@ -93,8 +93,7 @@ def find_zeros(
         count = None if found is None else 0
         notes = () if found is None else found.notes
         return Zeros(count, count, _standing(_exact_basis_agrees(system, found, run)), notes=notes)
-    numerators = tuple(map(fmpq_poly, found.numerators, found.denominators))
-    points = Parametrisation(found.polynomial, numerators, found.form)
+    points = Parametrisation(found.polynomial, found.numerators, found.form)
     substituted = points.can_substitute(system)
     if substituted and not points.solves(system, run):
         raise WrongSolutionError

@@ -15,9 +15,8 @@ def system(*equations):
 def rational_points(found):
     """Return each rational solution with its multiplicity."""
     slope = found.polynomial.derivative()
-    pairs = list(zip(found.numerators, found.denominators, strict=True))
     return {
-        tuple(numerator(t) / (scale * slope(t)) for numerator, scale in pairs): multiplicity
+        tuple(numerator(t) / slope(t) for numerator in found.numerators): multiplicity
         for factor, multiplicity in found.factors
         for t, _ in fmpq_poly(factor).roots()
     }

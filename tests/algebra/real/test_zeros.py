@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 import pytest
-from flint import fmpq_poly, fmpz, fmpz_poly
+from flint import fmpq_poly, fmpz_poly
 
 from algpf.algebra.groebner.rur import Univariate, rational_univariate
 from algpf.algebra.polynomials.system import PolynomialSystem, ring
@@ -51,10 +51,10 @@ def test_a_wrong_point_is_refused(run):
     "corrupt",
     [
         lambda right: None,
-        lambda right: Univariate((), fmpz_poly([1]), (), (), (), 0),
-        lambda right: replace(right, denominators=(fmpz(7), fmpz(7))),
+        lambda right: Univariate((), fmpz_poly([1]), (), (), 0),
+        lambda right: replace(right, numerators=tuple(each / 7 for each in right.numerators)),
         lambda right: replace(right, factors=((T, 1), (T - 1, 2))),
-        lambda right: Univariate((0, 1), T, ((T, 2),), (0 * T, 0 * T), (fmpz(1), fmpz(1)), 2),
+        lambda right: Univariate((0, 1), T, ((T, 2),), (fmpq_poly(0), fmpq_poly(0)), 2),
     ],
     ids=["infinite", "none", "coordinates", "multiplicities", "a lost root"],
 )
