@@ -2,6 +2,7 @@
 
 import cmath
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -81,6 +82,80 @@ class Polar:
                 break
             state = moved
         return state, False
+
+
+def small_step_margin(network, step=0.004, most=50.0):
+    """Return where the operating solution first turns singular, by tiny steps.
+
+    Each step watches all eigenvalues of the Jacobian relative to the one before, and is halved
+    until none moves by a fifth. So it stops short of any singular point, whatever its kind.
+    Generation and shunts are first raised with the load, from the turns ratios alone.
+    """
+    full = Polar(network)
+    idle = Polar(
+        network.replace(
+            buses=[replace(bus, gs=0, bs=0) for bus in network.buses],
+            branches=[replace(line, b=0) for line in network.branches],
+        )
+    )
+    series, shunts, generation = idle.matrix, full.matrix - idle.matrix, full.generation
+    state = idle.state(unloaded(network))
+    idle.generation = 0 * generation
+    circulating = idle.mismatch(state, 0)
+
+    def ramped(t):
+        idle.matrix, idle.generation = series + t * shunts, t * generation
+        return (lambda x: idle.mismatch(x, t) - (1 - t) * circulating), lambda x: idle.jacobian(
+            x, t
+        )
+
+    def loaded(lam):
+        return (lambda x: full.mismatch(x, lam)), lambda x: full.jacobian(x, lam)
+
+    reached, state = _creep(ramped, state, 0.0, 1.0, 10 * step, full)
+    return _creep(loaded, state, 1.0, most, step, full)[0] if reached == 1 else None
+
+
+def _creep(equations, state, value, end, longest, model):
+    jacobian, step = equations(value)[1](state), longest
+    while value < end and step > 1e-11 * max(value, 1):
+        ahead = min(value + step, end)
+        mismatch, slopes = equations(ahead)
+        moved = state
+        for _ in range(7):
+            correction = np.linalg.lstsq(slopes(moved), mismatch(moved))[0]
+            moved = moved - correction
+            if abs(correction).max() < 1e-10:
+                break
+        turned = slopes(moved)
+        if (
+            abs(correction).max() < 1e-10
+            and abs(moved - state).max() < 0.02
+            and model.polar(moved)[1].min() > 0
+            and abs(np.linalg.eigvals(np.linalg.solve(jacobian, turned)) - 1).max() < 0.2
+        ):
+            state, jacobian, value, step = (
+                moved,
+                turned,
+                ahead,
+                min(1.5 * step, 10 * longest * max(value, 1)),
+            )
+        else:
+            step /= 2
+    return value, state
+
+
+def unloaded(network):
+    """Return the voltages that the set-points and the turns ratios give along a tree."""
+    voltage = {number: complex(network.setpoint(number)) for number in network.slacks}
+    while len(voltage) < len(network.buses):
+        for line in network.branches:
+            ratio = cmath.rect(line.tap, math.radians(line.shift_deg))
+            if line.from_bus in voltage:
+                voltage.setdefault(line.to_bus, voltage[line.from_bus] / ratio)
+            elif line.to_bus in voltage:
+                voltage[line.from_bus] = voltage[line.to_bus] * ratio
+    return np.array([voltage[bus.id] for bus in network.buses])
 
 
 def flow(network, **values):

@@ -3,6 +3,7 @@
 import cmath
 import math
 import random
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
@@ -10,6 +11,7 @@ from hypothesis import strategies
 from scipy.sparse import csr_array
 
 from algpf.grid.model.admittance import float_branches
+from algpf.grid.model.elements import Branch, Bus
 from algpf.grid.network import Network
 
 FEATURES = ("pv", "taps", "shifts", "charging", "shunts", "zero_injections", "parallel", "zip")
@@ -68,6 +70,39 @@ def random_network(seed, size, *, extra_branches=None, features=COMMON, spread=0
 
 def random_tree(seed, size, *, features=("taps", "charging", "shunts", "zero_injections")):
     return random_network(seed, size, extra_branches=0, features=features)
+
+
+def awkward_network(seed):
+    """Return a network with some of: series capacitors, twin laterals, large shifts, ZIP loads.
+
+    Its stored voltages are low and turned at random.
+    """
+    rng = random.Random(f"awkward:{seed}")
+    base = random_network(seed, rng.randint(2, 5), features=FEATURES)
+    buses, branches = list(base.all_buses), list(base.all_branches)
+
+    def lateral(parent, x, **load):
+        buses.append(Bus(len(buses) + 1, **load))
+        branches.append(Branch(parent, len(buses), r=rng.choice([0, 0.01]) * (x > 0) * lossy, x=x))
+        return len(buses)
+
+    lossy, hub = rng.random() < 0.5, rng.randint(1, len(buses))
+    if rng.random() < 0.6:
+        hub = lateral(hub, -rng.randint(2, 15) / 100)
+    spread = Fraction(rng.choice([0, 1, 1, 1]), 10 ** rng.randint(2, 6))
+    x, load = rng.randint(30, 70) / 100, Fraction(rng.randint(5, 20), 100)
+    shares = rng.choice([(0, 0, 1), (0, 0, 1), ("0.2", "0.3", "0.5"), (0, 1, 0)])
+    for k in range(rng.randint(1, 4)):
+        lateral(hub, x, pd=load * (1 + k * spread), qd=load / 2, zip_p=shares, zip_q=shares)
+        if rng.random() < 0.3:
+            branches[-1] = replace(branches[-1], shift_deg=rng.choice([30, -30, 150, 180, 330]))
+    stale = [
+        bus
+        if bus.type == "slack"
+        else replace(bus, vm=rng.randint(5, 60) / 100, va_deg=rng.randint(-180, 180))
+        for bus in buses
+    ]
+    return base.replace(buses=stale, branches=branches, name=f"awkward{seed}")
 
 
 def networks(min_size=2, max_size=4, **options):

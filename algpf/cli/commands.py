@@ -145,14 +145,21 @@ def equivalent(output: Output, **arguments: Any) -> None:
     ),
     Option("--scale-generation", "", "Let lam multiply active generation too."),
     Option("--global-bound", "", "Also bound lam on every branch, by a relaxation."),
+    Option("--prove", "", "Prove the whole branch, up to 3,000 buses. By default, up to 300."),
+    Option("--no-prove", "", "Leave the proof out."),
+    Option("--watch", "BUS", "Add this bus's nose curve. Repeats.", int, each),
+    Option("--whole-curves", "", "Follow the lower branch at any size, as a figure or table does."),
     *(*LIMITS, *CURVES, SET, JSON, _CURVE_FILES, PLOT, *LONG),
 )
-def margin(output: Output, **arguments: Any) -> None:
+def margin(output: Output, no_prove: bool = False, **arguments: Any) -> None:
     """Find how far the load can grow before the voltage collapses or a limit binds.
 
     Example: algpf margin mesh3
     """
-    output.expect(algpf.Margin)
+    if ".csv" in output.expect(algpf.Margin) or output.plot is not None:
+        arguments["whole_curves"] = True
+    if no_prove and arguments.setdefault("prove", False):
+        raise InputError("--prove and --no-prove are both given. Keep one.")
     output.emit(algpf.margin(**arguments))
 
 
@@ -235,6 +242,7 @@ def count(output: Output, **arguments: Any) -> None:
     Option(
         "--start", "SYSTEM", "Homotopy: total-degree, two-homogeneous, polyhedral or parameter."
     ),
+    Option("--switch-pv", "", "Newton's method: turn a PV bus into PQ at a reactive limit."),
     *(ranges(), SET, JSON, files("or a table of the voltages (.csv)"), PLOT, *LONG),
 )
 def solve(output: Output, **arguments: Any) -> None:

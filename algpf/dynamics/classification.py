@@ -46,7 +46,6 @@ _TRIES_FOR_BRANCH = 2  # straight lines into a region, which need not be convex
 
 # These only match floating-point states with exact ones, and name events. All are relative.
 _SAME = 1e-6  # two states, or two opposite eigenvalues: far above the error of Newton's method
-_LEAST_STEP = 1e-6  # of continuation towards a boundary, where the branch may end
 _ARRIVED = 1e-7, 1e-9  # relative and absolute distance of its last parameters from the boundary
 _SAME_AT_FOLD = 1e-2  # There a state moves as a root of that distance.
 _EIGENVALUE_NOISE = 1e-13  # rounding in the small eigenvalues, as a share of the largest
@@ -140,7 +139,7 @@ class Inspector:
                     found.append((kind, point, frequency))
         end = None
         if self.start and found and any(region.branch != "absent" for region in beside):
-            steps = self.model.follow(self.start, parameters, self.run, 1, _LEAST_STEP)
+            steps = self.model.follow(self.start, parameters, self.run)
             last = [self.start, *steps][-1]
             end = last if np.allclose(last.parameters, parameters, *_ARRIVED) else None
         crossings = []

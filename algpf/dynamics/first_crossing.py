@@ -71,4 +71,4 @@ def _end(model: FloatDynamics, name: str, start: State, last: State) -> Crossing
 
 def _block_size(model: FloatDynamics, state: State, first: int) -> float:
     """Return log |determinant| of the Jacobian's rows and columns from `first` on."""
-    return float(np.linalg.slogdet(model.jacobians(state)[0][first:, first:])[1])
+    return float(np.linalg.slogdet(model.jacobian(state)[first:, first:])[1])

@@ -1,6 +1,7 @@
 """A model in floating point: its eigenvalues, Newton's method, and following a branch."""
 
 from collections.abc import Iterable, Iterator, Mapping
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,15 +9,17 @@ from flint import fmpq_mpoly
 from numpy.typing import NDArray
 
 from algpf.dynamics.equations import Dynamics
+from algpf.numerics.linear import System
+from algpf.numerics.newton import newton
+from algpf.numerics.paths import REACH, ray
 from algpf.numerics.terms import Terms
 from algpf.runtime.numbers import to_fraction
 from algpf.runtime.run import Run
 
 Array = NDArray[Any]
 
-_SMALLEST_STEP = 1e-12
 _MAX_ITERATIONS = 50
-_MAX_STEPS = 20_000
+_ESCAPE = 1e8  # times its first size, at which an equilibrium has gone to infinity
 
 
 class State(NamedTuple):
@@ -62,16 +65,16 @@ class FloatDynamics:
     def divisors(self, state: State) -> Array:
         return self._divisors(self._generators(state))
 
-    def jacobians(self, state: State) -> tuple[Array, Array]:
-        """Return the derivatives of the rows by the coordinates, and by the parameters."""
+    def jacobian(self, state: State) -> Array:
+        """Return the derivatives of the rows by the coordinates."""
         values = self._generators(state)
         full, k = self._rows.jacobian(values), self._cosines
         full[:, k] = values[k] * full[:, k + 1] - values[k + 1] * full[:, k]
-        return full[:, self._first], full[:, self._count :]
+        return full[:, self._first]
 
     def eigenvalues(self, state: State) -> Array:
         """Return the eigenvalues, rightmost first, or none where the model is singular."""
-        jacobian, n = self.jacobians(state)[0], self.order
+        jacobian, n = self.jacobian(state), self.order
         try:
             response = np.linalg.solve(jacobian[n:, n:], jacobian[n:, :n])
             with np.errstate(all="ignore"):
@@ -107,65 +110,40 @@ class FloatDynamics:
                 point[k] = abs(top / bottom) ** (1 / coordinate.root) if top and bottom else 1
         return state
 
-    def newton(self, state: State, must_contract: bool = False) -> State | None:
+    def newton(self, state: State) -> State | None:
         """Return a nearby equilibrium, if the iteration finds one that the model admits."""
-        previous = np.inf
-        with np.errstate(all="ignore"):
-            for _ in range(_MAX_ITERATIONS):
-                step = residual = self.residual(state)
-                try:
-                    if residual.any():
-                        step = np.linalg.solve(self.jacobians(state)[0], residual)
-                except np.linalg.LinAlgError:
-                    return None
-                state = State(state.point - step, state.parameters)
-                size = (abs(step) / (1 + abs(state.point))).max()
-                if size <= 1e-9:
-                    return state if (state.point[self._is_positive] > 0).all() else None
-                if not size < previous / 4:
-                    return None
-                previous = size if must_contract else np.inf
-        return None
+        z = newton(self._system, self._generators(state), _MAX_ITERATIONS, move=self._moved).zero
+        found = None if z is None else self._state(z, state.parameters)
+        return found if found and (found.point[self._is_positive] > 0).all() else None
 
-    def follow(
-        self, state: State, target: Array, run: Run, longest: float = 1, precision: float = 0
-    ) -> Iterator[State]:
+    def follow(self, state: State, target: Array, run: Run, longest: float = 1) -> Iterator[State]:
         """Yield equilibria along a straight line of parameters, until `target` or the branch ends.
 
-        A step counts only if the tangents at both its ends predict it, which keeps the path from
-        jumping to another branch. `longest` is the largest share of the way in one step,
-        and a step below `precision` times the way to the nearer end means that the branch ends.
+        They are no more than the share `longest` of the way apart.
         """
-        origin, direction = state.parameters, target - state.parameters
-        done, step = 0.0, longest / 8
-        tangent = self._tangent(state, direction)
-        for _ in range(_MAX_STEPS):
-            if done == 1 or step < max(_SMALLEST_STEP, precision * min(done, 1 - done)):
-                return
+        origin, direction, z = state.parameters, target - state.parameters, self._generators(state)
+        pins = Terms.of(
+            [(1.0, (self._count + k,)), (-start, ()), (-rate, (len(z),))]
+            for k, (start, rate) in enumerate(zip(origin, direction, strict=True))
+        )
+        positive, farthest = self._first[self._is_positive], _ESCAPE * (1 + abs(z).max())
+
+        def slacks(points: Array) -> Array:
+            sizes = ((points[:, : self._count] / farthest) ** 2).sum(axis=1)
+            return np.column_stack([points[:, positive], 1 - sizes])
+
+        equations = self._equilibrium.over(pins)
+        path = ray(equations, np.append(z, 0), self._count, 1.0, run, slacks, crossings=False)
+        done = 1.0 if path.guard == REACH else path.last.z[-1]
+        for share in np.arange(longest, done - longest / 8, longest):
             run.check()
-            reach = min(done + step, 1.0)
-            step = reach - done
-            parameters = target if reach == 1 else origin + reach * direction
-            found = self.newton(State(state.point + step * tangent, parameters), True)
-            if found is not None:
-                ahead, move = self._tangent(found, direction), found.point - state.point
-                scale = 1 + abs(state.point) * ~self._is_angle
-                error = max((abs(move - step * t) / scale).max() for t in (tangent, ahead))
-                size = (abs(move) / scale).max()
-                if error <= 0.2 * size + 1e-9 and size < 0.5:
-                    # Aim below the error allowed, and slow down as the branch steepens to a fold.
-                    growth = min(0.15 * size / error, 3) if error > 1e-9 else 3
-                    steeper = abs(ahead).max() / (abs(tangent).max() or np.inf)
-                    state, tangent, done = found, ahead, reach
-                    step = min(step * growth / np.clip(steeper, 1, 1.5) ** 2, longest)
-                    yield state
-                    continue
-            step /= 3
+            yield self._state(path.at(share), origin + share * direction)
+        yield self._state(path.last.z, target if done == 1 else origin + done * direction)
 
     def reach(self, state: State, target: Array, run: Run) -> State | None:
         """Return the branch's equilibrium at `target`, or None if the branch ends before it."""
         if not np.array_equal(state.parameters, target):
-            state = [state, *self.follow(state, target, run, precision=1e-6)][-1]
+            *_, state = self.follow(state, target, run)
         return state if np.array_equal(state.parameters, target) else None
 
     def named(self, point: Array) -> dict[str, float]:
@@ -174,12 +152,25 @@ class FloatDynamics:
         pairs = zip(self.dynamics.coordinates, wrapped, strict=True)
         return {coordinate.name: float(value) for coordinate, value in pairs if not coordinate.root}
 
-    def _tangent(self, state: State, direction: Array) -> Array:
-        by_point, by_parameters = self.jacobians(state)
-        try:
-            return np.linalg.solve(by_point, -by_parameters @ direction)
-        except np.linalg.LinAlgError:
-            return np.zeros(len(state.point))
+    @cached_property
+    def _equilibrium(self) -> Terms:
+        return self._rows.over(_terms(self.dynamics.circles))
+
+    @cached_property
+    def _system(self) -> System:
+        return System(self._equilibrium, self._count + len(self.dynamics.parameters))
+
+    def _moved(self, z: Array, step: Array) -> Array:
+        """Take a step in which each angle stays on its circle."""
+        moved, k = z + step, self._cosines
+        angles = np.arctan2(z[k + 1], z[k]) + z[k] * step[k + 1] - z[k + 1] * step[k]
+        moved[k], moved[k + 1] = np.cos(angles), np.sin(angles)
+        return moved
+
+    def _state(self, z: Array, parameters: Array) -> State:
+        point = z[self._first]
+        point[self._is_angle] = np.arctan2(z[self._cosines + 1], z[self._cosines])
+        return State(point, parameters)
 
     def _generators(self, state: State) -> Array:
         values = np.concatenate([np.zeros(self._count), state.parameters])

@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from algpf.numerics.linear import Jacobian
+from algpf.numerics.linear import System
 from algpf.numerics.terms import Floats
 from algpf.runtime.run import Run
 
-_SETTLED = 1e-9  # after a step this small, the next would be below the rounding
+_SETTLED = 1e-8  # after a step this small, the next would be below the rounding
 _SHORTEST_SHARE = 1e-8  # of a damped step; a shorter one shows a minimum that is no zero
 
 
@@ -36,7 +36,7 @@ class Iterate(NamedTuple):
 
 
 def newton(
-    jacobian: Jacobian,
+    system: System,
     guess: Floats,
     iterations: int = 12,
     *,
@@ -44,30 +44,29 @@ def newton(
     damped: bool = False,
     run: Run | None = None,
 ) -> Iterate:
-    """Iterate from a guess. Variables beyond the system's height stay fixed.
+    """Iterate from a guess. Unknowns beyond the system's height stay fixed.
 
     `move(z, step)` takes a step, as along circles where the unknowns are really angles. A `damped`
     iteration halves each step until the residual falls.
     """
-    z, step = guess, np.zeros(len(guess))
+    z = guess
     with np.errstate(all="ignore"):
-        residual, excess = jacobian.residual(z)
+        residual, excess = system.residual(z)
         for count in range(iterations):
             if run is not None:
                 run.check()
             if excess == 0:
                 return Iterate(z, Ending.CONVERGED, count)
-            try:
-                step[: len(residual)] = jacobian.factor(z).solve(-residual)
-            except np.linalg.LinAlgError:
+            if (factors := system.factor(z)) is None:
                 return Iterate(z, Ending.SINGULAR, count)
-            if np.abs(step / (1 + np.abs(z))).max() < _SETTLED:
+            step = factors.solve(-residual)
+            if (np.abs(step) / (1 + np.abs(z))).max() < _SETTLED:
                 return Iterate(move(z, step), Ending.CONVERGED, count + 1)
-            share, before = 1.0, excess
+            share, error = 1.0, excess
             while True:
                 moved = move(z, share * step)
-                residual, excess = jacobian.residual(moved)
-                if excess < (before if damped else np.inf):
+                residual, excess = system.residual(moved)
+                if excess < (error if damped else np.inf):
                     break
                 share /= 2
                 if not damped or share < _SHORTEST_SHARE:

@@ -1,44 +1,46 @@
-"""Arclength continuation of a curve of n equations in n + 1 unknowns, up to the first event.
+"""Follow a curve, series by series, up to the first event.
 
-The corrector holds fixed the coordinate that moves fastest. That passes turning points as
-a pseudo-arclength row would, and adds no dense row to the matrix.
+An event is a guard that turns negative. Guards are polynomials in the point and its tangent, so
+along one arc each is as smooth as the series, and its Chebyshev interpolant shows every dip. Two
+folds within one step are therefore found, which a test of signs at the ends would pass.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
-from contextlib import suppress
-from dataclasses import dataclass, replace
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
 from enum import Enum
 
 import numpy as np
+from numpy.polynomial import chebyshev
 
-from algpf.numerics.linear import Jacobian, project
+from algpf.numerics.linear import System
+from algpf.numerics.series import Arc, Curve, Point, root
 from algpf.numerics.terms import Floats, Terms
 from algpf.runtime.run import Run
 
 TOLERANCE = 1e-9
 """A guard within this of zero counts as zero."""
-_TURN = 0.2  # radians between successive tangents that the step size aims at
-_SETTLED = 1e-4  # after a Newton step this small, the last factors serve again
-_BATCHED = 40  # equations up to which many points are solved at once
-_BATCH = 256
-_SHORTEST = 1e-9
-_CROSSING = 1e-5  # a change of orientation within so short a step is a true branch point
 
+RISING, REACH = 0, 1
+"""The guards of a `ray` that come before its caller's."""
 
-@dataclass(frozen=True, eq=False)
-class Point:
-    """A point of a curve, with its unit tangent in the direction of travel."""
+_SHORTEST = 1e-11
+_CROSSING = 1e-5  # events this close to a crossing cannot be told from it
+_STRIDE = 2.0  # the longest step, where a series would hold for ever
+_SPREAD = 1e-5  # of a step, for the differences of a guard
+_SAME = 1e-6  # the distance within which a curve has met a known point
 
-    z: Floats
-    tangent: Floats
-    orientation: float = 0.0  # sign of det [J; tangent], or 0 where that is not known
-    volume: float = 0.0  # logarithm of the size of that determinant
+# An arc spans a third of its radius of convergence, so each node gains a digit.
+_NODES = -np.cos(np.linspace(0, np.pi, 13))
+_TO_SERIES = np.linalg.inv(chebyshev.chebvander(_NODES, len(_NODES) - 1))
+_GRID = np.linspace(-1, 1, 65)
+_TO_GRID = chebyshev.chebvander(_GRID, len(_NODES) - 1)
+_TO_SAGS = np.diff(_TO_GRID, 2, axis=0)[[0, *range(len(_GRID) - 2)]]
 
-    def reversed(self) -> Point:
-        """Return the same point, facing the other way."""
-        return replace(self, tangent=-self.tangent, orientation=-self.orientation)
+Guards = Callable[[Floats, Floats], Floats]
+"""Takes rows of points and rows of tangents, and gives a row of guards for each."""
 
 
 class End(Enum):
@@ -48,122 +50,28 @@ class End(Enum):
     BRANCH_POINT = "another curve crosses"
     CLOSED = "it came back to a known point"
     STALLED = "no step could be taken"
+    UNFINISHED = "the steps ran out"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Path:
-    """The points visited, and the reason for stopping at the last."""
+    """The arcs of a curve up to `last`. That is `regular` unless another curve passes there too."""
 
-    points: list[Point]
+    curve: Curve
+    arcs: list[Arc]
+    last: Point
     end: End
     guard: int = -1
+    regular: bool = True
 
-
-Guards = Callable[[Point], Floats]
-
-
-class Curve:
-    """The zeros of `terms`. Lengths are measured after multiplying coordinates by `weights`."""
-
-    def __init__(self, terms: Terms, weights: Floats) -> None:
-        self.terms = terms
-        self.weights = weights
-        self._jacobian = Jacobian(terms, terms.height + 1)
-
-    def length(self, vector: Floats) -> float:
-        """Return the weighted length of a vector."""
-        scaled = vector * self.weights
-        return float(np.sqrt(scaled @ scaled))
-
-    def correct(self, guess: Floats, heading: Floats, fixed: int | None = None) -> Point | None:
-        """Return the point near `guess`, facing along `heading`, if Newton finds one."""
-        if fixed is None:
-            fixed = int(np.abs(heading * self.weights).argmax())
-        free = np.arange(len(guess)) != fixed
-        weights = self.weights[free]
-        z, tangent = guess.copy(), np.ones(len(guess))
-        previous = 1e3
-        try:
-            for _ in range(10):
-                if previous > _SETTLED:
-                    factors, column = self._jacobian.factor_without(z, fixed)
-                    step, tangent[free] = factors.solve(np.array([self.terms(z), -column]).T).T
-                else:
-                    errors = np.array([self.terms(z), self.terms.rate(z, tangent)])
-                    step, drift = factors.solve(errors.T).T
-                    tangent[free] -= drift
-                size = np.abs(step * weights).max()
-                if not size < 0.6 * previous:
-                    return None
-                z[free] -= step
-                if size < 1e-7:
-                    break
-                previous = size
-            else:
-                return None
-        except np.linalg.LinAlgError:
-            return None
-        length = self.length(tangent)
-        sign, volume = factors.determinant()
-        point = Point(z, tangent / length, sign * (-1) ** fixed, volume + np.log(length))
-        return point if (tangent * self.weights**2) @ heading >= 0 else point.reversed()
-
-    def start(self, z: Floats, columns: Iterable[int]) -> Point | None:
-        """Return the point at z, facing either way. One of `columns` must move along the curve."""
-        for column in columns:
-            try:
-                factors, taken = self._jacobian.factor_without(z, column)
-                heading = np.insert(-factors.solve(taken), column, 1.0)
-            except np.linalg.LinAlgError:
-                continue
-            point = self.correct(z, heading) if np.isfinite(heading).all() else None
-            if point is not None:
-                return point
-        return None
-
-    def interpolate(self, a: Point, b: Point, share: float) -> Floats:
-        """Return the cubic through two neighbouring points, at `share` of the way."""
-        chord = b.z - a.z
-        length = self.length(chord)
-        bend = (1 - share) * (length * a.tangent - chord) - share * (length * b.tangent - chord)
-        return a.z + share * chord + share * (1 - share) * bend
-
-    def between(self, a: Point, b: Point, share: float) -> Point | None:
-        """Return the point of the curve at `share` of the way between two neighbours."""
-        return self.correct(self.interpolate(a, b, share), b.z - a.z)
-
-    def sample(self, places: Sequence[tuple[Point, Point, float]], run: Run) -> Floats:
-        """Return the coordinates of `between` at many places, or of the first neighbour."""
-        found = np.full((len(places), len(self.weights)), np.nan)
-        for first in range(0, len(places) if self.terms.height <= _BATCHED else 0, _BATCH):
-            run.check()
-            batch = places[first : first + _BATCH]
-            guesses = np.array([self.interpolate(*place) for place in batch])
-            normals = np.array([b.z - a.z for a, b, _ in batch]) * self.weights**2
-            with suppress(np.linalg.LinAlgError):
-                found[first : first + _BATCH] = project(self.terms, guesses, normals)
-        for k in np.flatnonzero(np.isnan(found).any(axis=1)).tolist():
-            run.check()
-            found[k] = (self.between(*places[k]) or places[k][0]).z
-        return found
-
-    def through(self, a: Point, b: Point, target: Floats) -> Point | None:
-        """Return the point between a and b whose leading coordinates are `target`, if any."""
-        count = len(target)
-        weights = self.weights[:count]
-        chord, offset = (b.z - a.z)[:count] * weights, (target - a.z[:count]) * weights
-        square = chord @ chord
-        if not 1e-6 * square < offset @ chord <= (1 + 1e-6) * square:
-            return None
-        if np.linalg.norm(offset - (offset @ chord) / square * chord) > 0.2 * np.sqrt(square):
-            return None
-        fixed = int(np.abs(chord).argmax())
-        guess = self.interpolate(a, b, float(offset @ chord / square))
-        guess[fixed] = target[fixed]
-        point = self.correct(guess, b.z - a.z, fixed)
-        if point is None or np.abs((point.z[:count] - target) * weights).max() > 1e-5:
-            return None
-        return point
+    def at(self, value: float) -> Floats:
+        """Return the point of a `ray` at which its last coordinate has a value."""
+        ahead = (arc for arc in self.arcs if arc.at(arc.length, -1) >= value)
+        if (arc := next(ahead, None)) is None:
+            return self.last.z
+        guess = self.curve.polished(arc, arc.where(-1, value))
+        # The correction has moved the last coordinate a little; the series takes that back.
+        return guess + arc.at(arc.where(-1, 2 * value - guess[-1])) - arc.at(arc.where(-1, value))
 
 
 def follow(
@@ -172,99 +80,162 @@ def follow(
     guards: Guards,
     run: Run,
     *,
-    stride: float = 0.25,
+    check: Callable[[Floats], float] | None = None,
     home: Floats | None = None,
+    crossings: bool = True,
+    stride: float = _STRIDE,
     most_steps: int = 1000,
 ) -> Path:
-    """Follow a curve until a guard turns negative, another curve crosses, or it reaches `home`.
+    """Follow a curve until a guard turns negative, or it passes the point that begins as `home`.
 
-    No weighted coordinate changes by more than `stride` in a step, unless it is itself large.
+    `check` is a last guard, too costly to try anywhere but at the end of each step. Without
+    `crossings` the path runs on where another curve crosses.
     """
-    points, values = [start], guards(start)
-    step = 0.2 * stride / np.abs(start.tangent * curve.weights).max()
-    while step > _SHORTEST and len(points) < most_steps:
+    arcs: list[Arc] = []
+    here = curve.expand(start)
+    while here is not None:
         run.check()
-        here = points[-1]
-        size = np.maximum(1.0, 0.5 * np.abs(here.z * curve.weights))
-        step = min(step, stride / np.abs(here.tangent * curve.weights / size).max())
-        there, turn = _advance(curve, here, step)
-        if there is None:
-            step /= 2
-            continue
-        if here.orientation * there.orientation < 0:
-            # Either a jump to a neighbouring curve, which a shorter step avoids, or a crossing.
-            if step < _CROSSING:
-                return Path([*points, _crossing(curve, here, there)], End.BRANCH_POINT)
-            step /= 2
-            continue
-        if home is not None and (end := curve.through(here, there, home)) is not None:
-            return Path([*points, end], End.CLOSED)
-        ahead = guards(there)
-        crossed = ahead < -TOLERANCE
-        if crossed.any():
-            at_once = crossed & (values <= TOLERANCE)
-            if at_once.any() and step < 1e-6:
-                return Path(points, End.GUARD, int(np.where(at_once, ahead, 0).argmin()))
-            event = None if at_once.any() else _first_event(curve, here, there, guards)
-            if event is not None:
-                return Path([*points, event[0]], End.GUARD, event[1])
-            step /= 4
-            continue
-        points.append(there)
-        values = ahead
-        step *= min(2.0, max(0.5, _TURN / max(turn, 1e-3)))
-    return Path(points, End.STALLED)
+        if len(arcs) == most_steps:
+            return Path(curve, arcs, Point(*here.coefficients[:2]), End.UNFINISHED)
+        crosses = crossings and here.crossing < stride
+        length = min(here.accurate, stride, here.clear if crossings else np.inf)
+        arc = Arc(here.coefficients, here.crossing + _CROSSING if crosses else length)
+        place, guard = _first_event(arc, guards, check)
+        back = np.inf if home is None else passes(curve, Arc(arc.coefficients, place), home)
+        if crosses and min(place, back) > here.crossing - _CROSSING:
+            end = End.BRANCH_POINT if guard < 0 else End.GUARD
+            arcs.append(Arc(arc.coefficients, here.crossing if guard < 0 else place))
+            return Path(curve, arcs, arc.point(arcs[-1].length), end, guard, regular=False)
+        place = min(place, back)
+        while True:
+            ends = guard >= 0 or place == back
+            there = curve.expand(arc.point(place), 3) if ends else curve.expand(arc.point(place))
+            if (
+                there is not None
+                and there.is_near
+                and (there.orientation == here.orientation or not crossings)
+            ):
+                break
+            if place < _CROSSING:
+                arcs.append(Arc(arc.coefficients, place))
+                is_near_pole = crossings and (there is not None or here.clear < 10 * _CROSSING)
+                end = End.GUARD if guard >= 0 else End.BRANCH_POINT if is_near_pole else End.STALLED
+                return Path(curve, arcs, arc.point(place), end, guard, regular=False)
+            place, guard = place / 2, -1
+        arcs.append(Arc(arc.coefficients, place))
+        if ends:
+            last = Arc(there.coefficients, place)
+            point = last.point(0.0 if place == back else _refined(last, guards, guard))
+            return Path(curve, arcs, point, End.CLOSED if place == back else End.GUARD, guard)
+        here = there if place > _SHORTEST else None
+    return Path(curve, arcs, arcs[-1].point(arcs[-1].length) if arcs else start, End.STALLED)
 
 
-def _advance(curve: Curve, here: Point, step: float) -> tuple[Point | None, float]:
-    guess = here.z + step * here.tangent
-    there = curve.correct(guess, here.tangent)
-    if there is None or curve.length(there.z - guess) > 0.3 * step:
-        return None, 0.0
-    turn = curve.length(there.tangent - here.tangent)
-    return (there if turn < 2 * _TURN else None), turn
+def ray(
+    terms: Terms | System,
+    z: Floats,
+    states: int,
+    reach: float,
+    run: Run,
+    slacks: Callable[[Floats], Floats] | None = None,
+    crossings: bool = True,
+) -> Path:
+    """Raise the last unknown from z towards `reach`, until the curve turns back or a slack ends.
+
+    Lengths are measured in the first `states` unknowns, and in the last by how fast it moves them.
+    """
+    system = terms if isinstance(terms, System) else System(terms, len(z))
+    weights, heading = np.zeros((2, len(z)))
+    weights[:states], heading[-1] = 1.0, 1.0
+    # The last unknown's unit is what moves the states by 1. Near a fold that is the second order.
+    unit = max(reach - z[-1], 1e-3)
+    if found := system.kernel.expand(system.lift(z), heading, weights, len(z) - 1, 2):
+        heading = found[0][1]
+        unit = min(unit, np.abs(found[0][1:, -1]).sum())
+    weight = weights[-1] = 1 / unit
+
+    def guards(points: Floats, tangents: Floats) -> Floats:
+        rising = tangents[:, -1:] / (np.abs(tangents[:, -1]).max() or 1)
+        others = () if slacks is None else (slacks(points),)
+        return np.concatenate([rising, (reach - points[:, -1:]) * weight, *others], axis=1)
+
+    return follow(
+        Curve(system, weights, len(z) - 1), Point(z, heading), guards, run, crossings=crossings
+    )
 
 
-def _crossing(curve: Curve, a: Point, b: Point) -> Point:
-    """Interpolate to where the determinant vanishes; Newton's method is singular there."""
-    share = 1 / (1 + float(np.exp(np.clip(b.volume - a.volume, -50, 50))))
-    return Point(a.z + share * (b.z - a.z), a.tangent)
+def passes(curve: Curve, arc: Arc, target: Floats) -> float:
+    """Return where an arc, after its start, has these leading coordinates, or else infinity."""
+    count = len(target)
+    scales = curve.scales(arc.coefficients[0])[:count]
+    gaps = Arc(arc.coefficients[:, :count] * scales, arc.length)
+    gaps.coefficients[0] -= target * scales
+    places = arc.length * (_NODES + 1) / 2
+    distances = np.abs(gaps.at(places)).max(axis=1)
+    if distances.min() > arc.length + _SAME:
+        return np.inf
+    place = float(places[distances.argmin()])
+    for _ in range(6):
+        rate = gaps.rate(place)
+        place = float(np.clip(place - gaps.at(place) @ rate / (rate @ rate or 1), 0, arc.length))
+    return place if place > _SAME and np.abs(gaps.at(place)).max() < _SAME else np.inf
 
 
-def _first_event(curve: Curve, a: Point, b: Point, guards: Guards) -> tuple[Point, int] | None:
-    before, after = guards(a), guards(b)
-    for _ in range(20):
-        crossed = np.flatnonzero(after < -TOLERANCE)
-        shares = before[crossed] / (before[crossed] - after[crossed])
-        guard = int(crossed[shares.argmin()])
-        found = locate(curve, a, b, guards, guard, (before[guard], after[guard]))
-        if found is None:
-            return None
-        b, after = found
-        after[guard] = 0.0
-        if after.min() >= -TOLERANCE:
-            return b, guard
-    return None
+def _first_event(
+    arc: Arc, guards: Guards, check: Callable[[Floats], float] | None
+) -> tuple[float, int]:
+    """Return the place of the first event and its guard, or the arc's length and -1."""
+    places = arc.length * (_NODES + 1) / 2
+    values = guards(arc.at(places), arc.rate(places))
+    series = _TO_SERIES @ (values + TOLERANCE)
+    doubtful = np.flatnonzero(series[0] < np.abs(series[1:]).sum(axis=0))
+    first, guard = 1.0, -1
+    if len(doubtful):
+        # Between two nodes of the grid, a guard sags by less than its second difference.
+        grid = _TO_GRID @ series[:, doubtful]
+        low = np.minimum(grid[1:], grid[:-1]) < np.abs(_TO_SAGS @ series[:, doubtful])
+        earliest = np.where(low.any(axis=0), low.argmax(axis=0), len(_GRID))
+        for k in earliest.argsort(kind="stable").tolist():
+            if earliest[k] == len(_GRID) or _GRID[earliest[k]] >= first:
+                break
+            if (
+                found := _first_zero(series[:, doubtful[k]], grid[:, k].tolist(), earliest[k])
+            ) < first:
+                first, guard = found, int(doubtful[k])
+    place = arc.length * (first + 1) / 2
+    if check is not None and check(arc.at(place)) < -TOLERANCE:
+        # It may begin at zero, so look for where it is still positive.
+        earlier = (place / 4**k for k in range(1, 10))
+        inside = next((s for s in earlier if check(arc.at(s)) > 0), 0.0)
+        return root(lambda s: check(arc.at(s)), inside, place), values.shape[1]
+    return place, guard
 
 
-def locate(
-    curve: Curve, a: Point, b: Point, guards: Guards, guard: int, ends: tuple[float, float]
-) -> tuple[Point, Floats] | None:
-    """Find where one guard vanishes between two points, by the Anderson-Björck method."""
-    old, new = 0.0, 1.0
-    at_old, at_new = ends
-    for _ in range(60):
-        share = (old * at_new - new * at_old) / (at_new - at_old)
-        point = curve.between(a, b, share)
-        if point is None:
-            return None
-        values = guards(point)
-        value = values[guard]
-        if abs(value) < 0.01 * TOLERANCE or abs(share - new) < 1e-11:
-            return point, values
-        if value * at_new < 0:
-            old, at_old = new, at_new
-        else:
-            at_old *= 1 - value / at_new if abs(value) < abs(at_new) else 0.5
-        new, at_new = share, value
-    return None
+def _first_zero(series: Floats, grid: list[float], start: int) -> float:
+    """Return where a Chebyshev series turns negative from a node of its grid, or infinity."""
+    values = grid[start : start + 3]
+    if len(values) == 3 and values[0] > 0 > values[2]:
+        first, second = values[1] - values[0], values[2] - values[1]
+        if abs(second - first) < -first / 2:  # it falls straight through zero
+
+            def value(x: float) -> float:
+                return float(np.cos(np.arange(len(series)) * math.acos(x)) @ series)
+
+            return root(value, _GRID[start], _GRID[start + 2])
+    roots = chebyshev.chebroots(chebyshev.chebtrim(series, 1e-14 * np.abs(series).max()))
+    ends = np.array([-1, *np.sort(roots.real[(roots.imag == 0) & (abs(roots) < 1)]), 1])
+    negative = chebyshev.chebval((ends[1:] + ends[:-1]) / 2, series) < 0
+    return float(ends[negative.argmax()]) if negative.any() else np.inf
+
+
+def _refined(arc: Arc, guards: Guards, guard: int) -> float:
+    """Return the zero of a guard near an arc's start by Halley's step, unless it barely touches."""
+    places = _SPREAD * max(arc.length, 1e-3) * np.array([-1, 0, 1])
+    values = guards(arc.at(places), arc.rate(places))
+    if guard == values.shape[1]:
+        return 0.0
+    before, value, after = values[:, guard].tolist()
+    slope, bend = (after - before) / 2, (after + before) / 2 - value
+    if not abs(value) < 100 * abs(slope) or not abs(value * bend) < slope**2 / 4:
+        return 0.0
+    return float(-places[2] * value / (slope - value * bend / slope))

@@ -5,7 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, lru_cache
+from itertools import starmap, zip_longest
+from operator import truediv
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -19,6 +21,8 @@ Term = tuple[Fraction | float, tuple[int, ...]]
 
 ONE = -1
 """The index that pads a term of low degree. It reads the 1 appended to every point."""
+
+_BATCHED = 2000  # terms and unknowns up to which numpy's overhead outweighs the cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,28 +42,31 @@ class Terms:
     def of(cls, polynomials: Iterable[Iterable[Term]]) -> Terms:
         """Pack polynomials given as lists of terms."""
         listed = list(polynomials)
-        terms = [(row, c, v) for row, each in enumerate(listed) for c, v in each if c]
+        terms = [(row, *term) for row, each in enumerate(listed) for term in each]
         rows, exact, variables = zip(*terms, strict=True) if terms else ((), (), ())
-        degree = max(1, *map(len, variables), 1)
-        padded = np.array([v + (ONE,) * (degree - len(v)) for v in variables], dtype=np.intp)
-        try:
-            coefficients = np.array(list(map(float, exact)))
-        except OverflowError:
-            raise InputError("The equations hold a number too large for floating point.") from None
-        return cls(len(listed), np.array(rows, np.intp), coefficients, padded.reshape(-1, degree).T)
+        factors = np.array(
+            [*zip_longest(*variables, fillvalue=ONE)] or [[ONE] * len(rows)], np.intp
+        )
+        return cls.products(len(listed), np.array(rows, np.intp), floats(exact), *factors)
 
     @classmethod
     def products(cls, height: int, rows: Indices, coefficients: Floats, *factors: Indices) -> Terms:
         """Pack a term for each entry of these arrays."""
-        kept = coefficients != 0
+        kept = coefficients.nonzero()[0]
         return cls(height, rows[kept], coefficients[kept], np.array([f[kept] for f in factors]))
 
     def __call__(self, points: Floats) -> Floats:
         """Return the values at a point, or a row of them for each row of points."""
-        if points.ndim > 1:
-            return np.array([self(point) for point in points]).reshape(len(points), self.height)
-        values = self.coefficients * np.append(points, 1.0)[self.factors].prod(axis=0)
-        return sums(self.rows, values, self.height)
+        if points.ndim == 1:
+            values = self.coefficients * np.append(points, 1.0)[self.factors].prod(axis=0)
+            return sums(self.rows, values, self.height)
+        count = len(points)
+        if len(self.rows) + points.shape[1] > _BATCHED:
+            return np.array([self(point) for point in points]).reshape(count, self.height)
+        values = np.column_stack([points, np.ones(count)])[:, self.factors].prod(axis=1)
+        rows = (self.height * np.arange(count)[:, None] + self.rows).ravel()
+        values = sums(rows, (self.coefficients * values).ravel(), count * self.height)
+        return values.reshape(count, self.height)
 
     def plus(self, *others: Terms) -> Terms:
         """Add polynomials row by row."""
@@ -109,6 +116,11 @@ class Terms:
         position[np.asarray(rows, dtype=np.intp)] = np.arange(len(rows))
         return self.gathered(position, len(rows))
 
+    def compacted(self) -> tuple[Terms, Indices]:
+        """Return these polynomials in only the variables that occur, and those variables."""
+        used, factors = np.unique(np.append(ONE, self.factors), return_inverse=True)
+        return replace(self, factors=factors[1:].reshape(self.factors.shape) - 1), used[1:]
+
     def derivative_along(self, count: int, offset: int) -> Terms:
         """Return J v, for the Jacobian in the first `count` variables and v at `offset`."""
         rows, columns, coefficients, others = self.partials
@@ -142,6 +154,20 @@ class Terms:
         return entries.reshape(self.height, len(point))
 
 
+def floats(values: Iterable[Fraction | float]) -> Floats:
+    """Return the nearest floats. This is several times as quick as `float` on fractions."""
+    try:
+        return np.array([*starmap(truediv, [value.as_integer_ratio() for value in values])], float)
+    except (OverflowError, ValueError):
+        raise InputError("the data hold a number too large for floating point.") from None
+
+
 def sums(groups: Indices, values: Floats, count: int) -> Floats:
     """Add up the values of each group."""
     return np.asarray(np.bincount(groups, values, count), dtype=np.float64)
+
+
+@lru_cache(maxsize=8)
+def scattered(count: int) -> Floats:
+    """Return numbers from -1 to 1 that have no pattern, and are the same each time."""
+    return np.sin(np.arange(1.0, count + 1) ** 2)

@@ -3,6 +3,7 @@
 import codecs
 import os
 import unicodedata
+from collections.abc import Iterable
 
 from algpf.runtime.errors import InputError
 
@@ -82,6 +83,12 @@ def printable(text: str, limit: int | None = None) -> str:
     if text.isprintable():
         return text
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+
+
+def some(items: Iterable[object], most: int = 8) -> str:
+    """List the first few items, and count the rest."""
+    texts = list(map(str, items))
+    return ", ".join(texts[:most]) + (f" and {len(texts) - most} more" if texts[most:] else "")
 
 
 def _wide_encoding(data: bytes) -> str | None:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from algpf import Network, Polynomial, load, solve
-from algpf.grid.operating.start import operating_point
+from algpf.grid.operating.solution import operating_point
 from benchmarks.harness import Row, algpf, python
 
 # Timed inside one process, so that start-up hides nothing. The interval test is dense, and is

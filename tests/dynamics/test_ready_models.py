@@ -12,7 +12,7 @@ import algpf
 from algpf import DynamicModel, stability
 from algpf.dynamics.equations import make_polynomial
 from algpf.dynamics.floating import FloatDynamics
-from algpf.grid.operating.start import operating_point
+from algpf.grid.operating.solution import operating_point
 from algpf.studies.stability.dynamic_model import description_of
 from tests.dynamics.models import infinite_bus
 from tests.networks import FEATURES, random_network

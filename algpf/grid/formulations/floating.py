@@ -14,7 +14,7 @@ from algpf.grid.model.admittance import float_branches
 from algpf.grid.model.circuit import Amount, Circuit, Span
 from algpf.grid.model.elements import ONE, ZERO
 from algpf.grid.model.laws import Exponent
-from algpf.numerics.terms import Floats, Indices, Term, Terms
+from algpf.numerics.terms import Floats, Indices, Term, Terms, floats
 
 Phasors = NDArray[np.complex128]
 Held = Mapping[int, Fraction]
@@ -117,9 +117,7 @@ class FloatFlow:
 
     def voltage_errors(self, positions: Sequence[int] | Indices) -> Terms:
         """Return |V|^2 less the squared set-point at these nodes."""
-        nodes = list(self.circuit.index)
-        setpoints = (self._term(self.circuit.magnitudes[nodes[i]]) for i in positions)
-        return self.squares(positions).plus(Terms.of([(-c * c, v + v)] for c, v in setpoints))
+        return self._voltage_errors.select(positions)
 
     def balances(self, held: Held) -> Indices:
         """Return which powers the first of the `equations` balance."""
@@ -135,13 +133,15 @@ class FloatFlow:
         """
         held = held or {}
         if mismatch is None:
-            rows = np.arange(2 * self.phasors)
-            rows[[self.phasors + i for i in held]] = -1
-            limits = Terms.of([(-value, ())] for value in held.values())
-            mismatch = self.outputs.plus(
-                -self.scheduled.gathered(rows, len(rows)),
-                limits.gathered(self.phasors + np.array(list(held), dtype=np.intp), len(rows)),
-            )
+            scheduled = self.scheduled
+            if held:
+                rows, replaced = np.arange(2 * self.phasors), self.phasors + np.array(list(held))
+                rows[replaced] = -1
+                limits = Terms.of([(value, ())] for value in held.values())
+                scheduled = scheduled.gathered(rows, len(rows)).plus(
+                    limits.gathered(replaced, len(rows))
+                )
+            mismatch = self.carried.plus(self.drawn, -scheduled)
         regulated = [i for i in self.regulated.tolist() if i not in held]
         balances = mismatch.select(self.balances(held))
         return balances.over(self.voltage_errors(regulated), self._definitions)
@@ -152,9 +152,7 @@ class FloatFlow:
         z[: self.nodes], z[self.phasors : self.phasors + self.nodes] = voltages.real, voltages.imag
         z[self.size :] = values
         for row, column in self._series.items():
-            admittance = 1 / complex(
-                *(self.value(part, z) for part in self.circuit.impedances[row])
-            )
+            admittance = 1 / complex(*self.values(self.circuit.impedances[row], values))
             z[column : column + 2] = admittance.real, admittance.imag
         for span, column in self._roots.items():
             z[column] = abs(self._across(span, voltages)) ** (1 / self.circuit.loads[span].root)
@@ -166,9 +164,11 @@ class FloatFlow:
             z[k], z[self.phasors + k] = current.real, -current.imag
         return z
 
-    def value(self, amount: Amount, z: Floats) -> float:
-        scale = z[self._column[amount.parameter]] if amount.parameter else 1.0
-        return float(amount.value) * float(scale)
+    def values(self, amounts: Iterable[Amount], parameters: Floats | Sequence[float]) -> Floats:
+        """Return some amounts at these values of the parameters."""
+        listed, scales = list(amounts), dict(zip(self._column, parameters, strict=True))
+        factors = [scales[amount.parameter] if amount.parameter else 1.0 for amount in listed]
+        return floats(amount.value for amount in listed) * np.array(factors, dtype=np.float64)
 
     def voltages(self, z: Floats) -> Phasors:
         """Return the voltages of the nodes in z or in each row of it, or their rates."""
@@ -178,17 +178,16 @@ class FloatFlow:
         """Take a step in polar coordinates, in which Newton's method converges from further."""
         voltages = self.voltages(z)
         relative = self.voltages(step) / voltages
-        return self.state(
-            voltages * (1 + relative.real) * np.exp(1j * relative.imag), z[self.size :]
-        )
+        voltages *= (1 + relative.real) * np.exp(1j * relative.imag)
+        return np.append(self.state(voltages, z[self.size : self.width]), z[self.width :])
 
     def powers(self, z: Floats) -> Phasors:
         """Return the complex power that the generators at each node must supply."""
         return self.voltages(self.outputs(z))
 
     def supply(self, z: Floats) -> Floats:
-        """Return the active and reactive power that the sources supply, at z or each row of it."""
-        return self._supply(z)
+        """Return the active and reactive power that the sources supply."""
+        return self.supplies(z)
 
     @property
     def roots(self) -> dict[Span, int]:
@@ -207,14 +206,22 @@ class FloatFlow:
         return np.asarray(polar[: len(rows)] - auxiliary[: len(rows)] @ response)
 
     @cached_property
+    def _voltage_errors(self) -> Terms:
+        squares: list[list[Term]] = [[] for _ in range(self.nodes)]
+        for node, amount in self.circuit.magnitudes.items():
+            (top, bottom), factor = amount.value.as_integer_ratio(), self._term(amount)[1]
+            squares[self.circuit.index[node]].append((-(top**2) / bottom**2, factor * 2))
+        return self.squares(range(self.nodes)).plus(Terms.of(squares))
+
+    @cached_property
     def _equations(self) -> Terms:
         return self.equations()
 
     @cached_property
-    def _supply(self) -> Terms:
+    def supplies(self) -> Terms:
         rows = np.full((2, self.phasors), -1)
         rows[:, self.sources] = [[0], [1]]
-        return self.outputs.gathered(rows.ravel(), 2)
+        return self.carried.gathered(rows.ravel(), 2).plus(self.drawn.gathered(rows.ravel(), 2))
 
     @cached_property
     def _series_flows(self) -> Terms:

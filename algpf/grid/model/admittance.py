@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -76,6 +76,8 @@ def rotation(degrees: Fraction) -> Complex:
     The angle is off by about 1e-14 radians, and always by less than 2e-7 of its distance to the
     nearest right angle.
     """
+    if not degrees:
+        return Complex(ONE)
     quarters = round(degrees / 90)
     tangent = Fraction(math.tan(math.radians(degrees - 90 * quarters) / 2))
     if tangent:
@@ -104,15 +106,6 @@ def _pi(branch: Branch, series: Complex, charging: Fraction) -> BranchAdmittance
     )
 
 
-def floats(values: Iterable[Fraction]) -> NDArray[np.float64]:
-    import numpy as np
-
-    try:
-        return np.array([value.numerator / value.denominator for value in values], dtype=float)
-    except OverflowError:
-        raise InputError("the network holds a number too large for floating point.") from None
-
-
 class FloatBranches(NamedTuple):
     """Arrays with a column for each branch. `ends` are positions of nodes.
 
@@ -131,15 +124,18 @@ def float_branches(
     """With `nearest`, which is slower, each admittance is its exact value rounded once."""
     import numpy as np
 
+    from algpf.numerics.terms import floats
+
     ends = np.array([(index[b.from_bus], index[b.to_bus]) for b in branches], dtype=np.intp)
-    ratio = floats(branch.tap for branch in branches).astype(complex)
-    for position, branch in enumerate(branches):
-        if branch.shift_deg:
-            ratio[position] = complex(turns_ratio(branch))
+    data = floats(x for b in branches for x in (b.r, b.x, b.b, b.tap, b.shift_deg))
+    r, x, total, tap, shift = data.reshape(-1, 5).T
+    ratio = tap.astype(np.complex128)
+    for k in np.flatnonzero(shift).tolist():
+        ratio[k] = complex(turns_ratio(branches[k]))
     with np.errstate(all="ignore"):
-        series = 1 / (floats(b.r for b in branches) + 1j * floats(b.x for b in branches))
+        series = 1 / (r + 1j * x)
         turns = np.array([1 / abs(ratio) ** 2, -1 / ratio.conj(), -1 / ratio, np.ones(len(ratio))])
-        entries, charging = series * turns, floats(b.b for b in branches) / 2 * turns[::3].real
+        entries, charging = series * turns, total / 2 * turns[::3].real
     if not (np.isfinite(entries).all() and np.isfinite(charging).all()):
         raise InputError("a branch's admittance is too large for floating point.")
     for k, branch in enumerate(branches if nearest else ()):

@@ -51,7 +51,8 @@ class Load(NamedTuple):
     @property
     def root(self) -> int:
         """The d for which the load is a polynomial in |V|^(1/d), or 0 if |V|^2 is enough."""
-        return math.lcm(*(e.denominator for e in self.exponents)) * bool(self.exponents - {0, 2})
+        exponents = self.exponents
+        return 0 if exponents <= {0, 2} else math.lcm(*(e.denominator for e in exponents))
 
     def draw(self, term: Callable[[Amount, Exponent], T]) -> tuple[list[T], list[T]]:
         """Return the terms of the active and of the reactive power, as `term` writes them."""
@@ -129,18 +130,24 @@ def circuit_of(
     def amount(kind: str, target: int, value: Fraction, scale: str | None = None) -> Amount:
         if name := free.get((kind, target)):
             return Amount(ONE, name)
-        return Amount(value, scale if value and (kind, target) not in fixed else None)
+        return Amount(value, scale if scale and (kind, target) not in fixed and value else None)
 
     def parts(size: Amount, law: Law) -> Parts:
-        if len(law) == 1 or not size.value:  # most loads, and fractions are slow
-            return ((size, law[0][1]),) if size.value else ()
+        if not size.value:
+            return ()
+        if len(law) == 1:  # most loads, and fractions are slow
+            return ((size, law[0][1]),)
         return tuple((Amount(size.value * share, size.parameter), e) for share, e in law if share)
 
     loads: dict[Span, Load] = {}
     for bus in network.buses:
-        sizes = amount("Pd", bus.id, bus.pd, lam), amount("Qd", bus.id, bus.qd, lam)
-        if sizes[0].value or sizes[1].value:
-            loads[bus.id, None] = Load(*map(parts, sizes, bus.laws))
+        law_p, law_q = bus.laws
+        load = Load(
+            parts(amount("Pd", bus.id, bus.pd, lam), law_p),
+            parts(amount("Qd", bus.id, bus.qd, lam), law_q),
+        )
+        if any(load):
+            loads[bus.id, None] = load
 
     generation = {}
     for number in dict.fromkeys(generator.bus for generator in network.generators):

@@ -100,6 +100,8 @@ class NetworkData:
     def generation(self, number: int) -> tuple[Fraction, Fraction]:
         """Return the scheduled active and reactive output of all generators at a bus."""
         here = self._generators_at.get(number, ())
+        if len(here) == 1:  # most are, and fractions are slow
+            return here[0].pg, here[0].qg
         return sum((g.pg for g in here), ZERO), sum((g.qg for g in here), ZERO)
 
     def setpoint(self, number: int) -> Fraction:

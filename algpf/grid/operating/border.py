@@ -42,6 +42,7 @@ class Border:
     sides: list[Side]
     box: Floats
     by_rays: bool
+    notes: tuple[str, ...]
 
 
 def trace_border(
@@ -56,6 +57,7 @@ def trace_border(
             f"{model.network.name} has no operating solution, and none was found by easing "
             f"{names}. Use --set to start from values that have one."
         )
+    notes = state.notes
     box, scales = _survey(solver, state, ranges)
     limits = Limits(model, kinds, switching, box)
     state = _inside(solver, limits, state, box, scales)
@@ -64,12 +66,11 @@ def trace_border(
     if not switching:
         stretches = Walk(solver, limits, state, scales, fan.shoot).round_from(stops[0])
         if stretches is not None:
-            plane = slice(model.size, model.width)
-            outline = np.array([point.z[plane] for each in stretches for point in each.points])
+            outline = np.vstack([stretch.outline for stretch in stretches])
             if all(fan.confirms(outline, stop) for stop in stops[1:]):
                 sides = _sides(solver, limits, stretches, scales, count)
-                return Border(sides, box, by_rays=False)
-    return Border(fan.sides(count), box, by_rays=True)
+                return Border(sides, box, False, notes)
+    return Border(fan.sides(count), box, True, notes)
 
 
 def _survey(
@@ -124,7 +125,7 @@ def _inside(solver: Solver, limits: Limits, state: State, box: Floats, scales: F
             stop = solver.enter(state, direction, limits, reach)
             entry = None if stop is None else stop.state
         if entry is not None:
-            depth = solver.shoot(entry, direction, limits.slacks, stride=0.05).distance
+            depth = solver.shoot(entry, direction, limits.slacks).distance
             if depth > 1e-6:
                 return solver.shoot(entry, direction, reach=depth / 2).state
     worst = limits.items[int(slacks.argmin())]
@@ -149,7 +150,7 @@ def _sides(
     )
     sides = []
     for k, (stretch, wall) in enumerate(zip(stretches, walls, strict=True)):
-        ends = np.array([stretch.points[end].z[size : size + 2] for end in (0, -1)])
+        ends = stretch.outline[[0, -1]]
         sides.append(Side(FOLD if wall is None else wall.label, wall, samples.get(k, ends)))
     return _joined(sides)
 
@@ -174,11 +175,10 @@ class _Fan:
     def __init__(self, solver: Solver, limits: Limits, state: State, scales: Floats) -> None:
         self._solver, self._limits, self._state, self._scales = solver, limits, state, scales
         self._centre = state.z[solver.model.size :]
-        self._stride = 0.1 if len(limits.items) > 4 else 0.25
 
     def shoot(self, angle: float) -> Stop:
         direction = self._scales * np.array([math.cos(angle), math.sin(angle)])
-        return self._solver.shoot(self._state, direction, self._limits.slacks, stride=self._stride)
+        return self._solver.shoot(self._state, direction, self._limits.slacks)
 
     def _offsets(self, points: Floats) -> NDArray[np.complex128]:
         x, y = ((points - self._centre) / self._scales).T

@@ -12,6 +12,7 @@ import numpy as np
 from algpf.grid.formulations.floating import Held
 from algpf.grid.model.elements import Bus
 from algpf.grid.operating.model import FlowModel
+from algpf.numerics.bands import Band
 from algpf.numerics.terms import Floats, Term, Terms
 from algpf.runtime.errors import InputError
 
@@ -64,7 +65,7 @@ class Limits:
         switching: bool = False,
         box: Floats | None = None,
     ) -> None:
-        self._model = model
+        self._model, self.kinds = model, kinds
         self.items: list[Limit] = []
         self._bounds = Terms.of([])
         buses = model.network.buses
@@ -91,14 +92,28 @@ class Limits:
         if box is not None:
             self._add_box(box)
         self._flows = self._add_lines() if "line" in kinds else Terms.of([])
-        self._rates = np.array([float(item.value) for item in self.items[self._bounds.height :]])
+        self._ratings = Terms.of(
+            [(1.0, ()), *((-1 / item.value**2, (part, part)) for part in (2 * k, 2 * k + 1))]
+            for k, item in enumerate(self.items[self._bounds.height :])
+        )
 
     def slacks(self, z: Floats) -> Floats:
-        """Return a number for each item, which is negative where it is violated."""
+        """Return a number for each item, negative where it is violated, at z or each row of it."""
         if not self._flows.height:
             return self._bounds(z)
-        apparent = (self._flows(z) ** 2).reshape(-1, 2).sum(axis=1)
-        return np.concatenate([self._bounds(z), 1 - apparent / self._rates**2])
+        return np.concatenate([self._bounds(z), self._ratings(self._flows(z))], axis=-1)
+
+    def slacks_in(self, band: Band) -> Band:
+        """Enclose the slacks along a band of solutions."""
+        return band.through(self._bounds).beside(band.through(self._flows).through(self._ratings))
+
+    def gradient(self, index: int, z: Floats) -> Floats:
+        """Return the gradient of one item's slack."""
+        line = index - self._bounds.height
+        if line < 0:
+            return np.asarray(self._bounds.select([index]).jacobian(z)[0])
+        flow = self._flows.select([2 * line, 2 * line + 1])
+        return -2 * flow(z) @ flow.jacobian(z) / float(self.items[index].value) ** 2
 
     def binding(self, index: int, z: Floats) -> tuple[Terms, Floats]:
         """Return equations that hold an item at its bound, and z with any unknowns they add."""
@@ -178,8 +193,9 @@ class Switches:
         self._rows = np.array([order[i] for i, _, _ in self._entries], dtype=np.intp)
         self._signs = np.array([sign for _, sign, _ in self._entries], dtype=np.float64)
         self._bounds = np.array([float(bound) for _, _, bound in self._entries])
-        self._outputs = model.outputs.select([model.phasors + i for i in positions])
-        self._errors = model.voltage_errors(positions)
+        if positions:
+            self._outputs = model.outputs.select([model.phasors + i for i in positions])
+            self._errors = model.voltage_errors(positions)
 
     def __len__(self) -> int:
         return len(self._entries)
@@ -187,20 +203,20 @@ class Switches:
     def slacks(self, z: Floats, on: frozenset[int]) -> Floats:
         """Return a number for each switch, which is negative where it must be thrown."""
         if not self._entries:
-            return np.empty(0)
-        slacks: Floats = self._signs * (self._bounds - self._outputs(z)[self._rows])
+            return z[..., :0]
+        slacks: Floats = self._signs * (self._bounds - self._outputs(z)[..., self._rows])
         thrown = list(on)
-        slacks[np.isin(self._rows, self._rows[thrown])] = 1.0
-        slacks[thrown] = -self._signs[thrown] * self._errors(z)[self._rows[thrown]]
+        slacks[..., np.isin(self._rows, self._rows[thrown])] = 1.0
+        slacks[..., thrown] = -self._signs[thrown] * self._errors(z)[..., self._rows[thrown]]
         return slacks
 
     def held(self, on: frozenset[int]) -> Held:
         """Return the buses that these thrown switches hold, with their outputs."""
         return {self._entries[k][0]: self._entries[k][2] for k in sorted(on)}
 
-    def position(self, index: int) -> int:
-        """Return the position of a switch's bus."""
-        return self._entries[index][0]
+    def position(self, index: int) -> tuple[int, int]:
+        """Return the position of a switch's bus, and 1 for an upper limit or -1 for a lower."""
+        return self._entries[index][:2]
 
     def label(self, index: int) -> str:
         """Name the limit that a switch acts at."""
@@ -208,8 +224,12 @@ class Switches:
         return f"Q{'max' if sign > 0 else 'min'} at bus {self._model.network.buses[i].id}"
 
     def condition(self, index: int, on: frozenset[int]) -> Terms:
-        """Return the equation that holds, besides those of `on`, where a switch is thrown."""
-        row = [int(self._rows[index])]
-        if index in on:
-            return self._errors.select(row)
-        return self._outputs.select(row).plus(Terms.of([[(-self._entries[index][2], ())]]))
+        """Return the slack of one switch as a polynomial."""
+        row, (_, sign, bound) = [int(self._rows[index])], self._entries[index]
+        excess = self._errors.select(row)
+        if index not in on:
+            excess = self._outputs.select(row).plus(Terms.of([[(-bound, ())]]))
+        return -excess if sign > 0 else excess
+
+    def conditions(self, on: frozenset[int]) -> Terms:
+        return Terms.of([]).over(*(self.condition(k, on) for k in range(len(self))))

@@ -8,12 +8,11 @@ from fractions import Fraction
 import numpy as np
 
 from algpf.grid.formulations.floating import FloatFlow, Phasors
-from algpf.grid.model.admittance import floats
 from algpf.grid.model.circuit import circuit_of
 from algpf.grid.model.laws import response
 from algpf.grid.model.parameters import Parameter, value_of
 from algpf.grid.network import Network
-from algpf.numerics.terms import Floats
+from algpf.numerics.terms import Floats, floats
 
 
 class FlowModel(FloatFlow):
@@ -34,6 +33,12 @@ class FlowModel(FloatFlow):
         self.base = floats(value_of(network, p.name) for p in parameters)
         self._pinned = [p.name for p in pinned if p.kind in ("Pd", "Qd")]
 
+    def admits(self, values: Sequence[Fraction | float] | Floats) -> bool:
+        """Tell whether these values leave every set-point positive, and no impedance zero."""
+        at, circuit = floats(values), self.circuit
+        impedances = (self.values(parts, at).any() for parts in circuit.impedances.values())
+        return bool((self.values(circuit.magnitudes.values(), at) > 0).all()) and all(impedances)
+
     def network_at(self, values: Floats) -> Network:
         """Return the network at these parameter values."""
         if np.array_equal(values, self.base):
@@ -42,16 +47,15 @@ class FlowModel(FloatFlow):
             p.name: float(value) for p, value in zip(self.parameters, values, strict=True)
         }
         named |= {name: value_of(self.network, name) for name in self._pinned}
-        z = np.append(np.zeros(self.size), values)
         for node, (output, _) in self.circuit.generation.items():
             if output.parameter and node not in self.circuit.directions:
-                named[f"Pg{node}"] = self.value(output, z)
+                named[f"Pg{node}"] = float(self.values([output], values)[0])
         return self.network.with_values(named)
 
     def total_load(self, values: Floats) -> float:
         """Return the nominal active load of all buses at these parameter values."""
-        z = np.append(np.zeros(self.size), values)
-        return sum(self.value(a, z) for load in self.circuit.loads.values() for a, _ in load.active)
+        amounts = (amount for load in self.circuit.loads.values() for amount, _ in load.active)
+        return float(self.values(amounts, values).sum())
 
     def load_rates(self, z: Floats) -> Floats:
         """Return how the power drawn at each bus moves with the case's own Pd there, and its Qd."""
@@ -60,17 +64,20 @@ class FlowModel(FloatFlow):
         for p in self.parameters:
             if p.kind in ("Pd", "Qd"):
                 rates[int(p.kind == "Qd"), self.circuit.index[p.target]] = 1
-        for i, (bus, size) in enumerate(
-            zip(self.network.buses, abs(self.voltages(z)), strict=True)
-        ):
+        sizes = abs(self.voltages(z))
+        for i, bus in enumerate(self.network.buses):
             if not bus.has_steady_laws:
-                rates[:, i] *= [response(law, size) for law in bus.laws]
+                rates[:, i] *= [response(law, sizes[i]) for law in bus.laws]
         return rates
 
 
 def reference_angles(network: Network) -> Floats:
     """Return the degrees that turn each bus's angle in the equations to the case's own."""
-    return floats(network.reference(bus.id).va_deg for bus in network.buses)
+    angles = np.zeros(len(network.buses))
+    for island in network.islands:
+        if degrees := network.reference(island[0]).va_deg:
+            angles[[network.index[number] for number in island]] = float(degrees)
+    return angles
 
 
 def stored_voltages(network: Network) -> Phasors:

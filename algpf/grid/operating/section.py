@@ -2,37 +2,49 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
-from itertools import islice, pairwise
+from collections.abc import Iterable, Sequence
+from fractions import Fraction
 
 import numpy as np
-from numpy.typing import NDArray
 
+from algpf.grid.formulations.floating import Phasors
 from algpf.grid.operating.limits import Limits
-from algpf.grid.operating.rays import FOLD, Leg, Solver, State, Stop
-from algpf.numerics.paths import TOLERANCE, Curve, End, Path, Point, follow, locate
-from algpf.numerics.terms import Floats, Terms
+from algpf.grid.operating.rays import FARTHEST, Solver, State, Stop
+from algpf.numerics.paths import TOLERANCE, End, Path, follow, passes
+from algpf.numerics.series import Arc, Curve, Point, root
+from algpf.numerics.terms import Floats, Indices, Terms, floats
 
-_LARGE = 120  # unknowns beyond which curves are drawn from fewer solved points
-_REACH = 1e6
+Window = tuple[float, float]
+
+_MOST_STEPS = 200  # of a branch that is only drawn
+_FINEST_CHORD = 0.02  # of a drawn curve, in per unit of the fastest voltage
 
 
 class Section:
     """The line p = origin + t direction. Places on it are given by t."""
 
-    def __init__(self, solver: Solver, origin: Floats, direction: Floats) -> None:
+    def __init__(
+        self, solver: Solver, origin: Sequence[Fraction], direction: Sequence[Fraction]
+    ) -> None:
         self.solver, self.model = solver, solver.model
         self.origin, self.direction = origin, direction
-        self.is_large = self.model.size > _LARGE
+        self._origin, self._direction = floats(origin), floats(direction)
+        self._dual = self._direction / (self._direction @ self._direction)
 
-    def values(self, t: float) -> Floats:
+    def values(self, t: float) -> list[Fraction]:
         """Return the parameter values at t."""
-        return self.origin + t * self.direction
+        return [p + Fraction(t) * rate for p, rate in zip(self.origin, self.direction, strict=True)]
+
+    def place_of(self, values: Floats) -> Floats:
+        """Return the t of each row of parameter values."""
+        return np.asarray((values - self._origin) @ self._dual)
+
+    def places(self, z: Floats) -> Floats:
+        """Return the t of each row of solutions."""
+        return self.place_of(z[..., self.model.size : self.model.width])
 
     def place(self, z: Floats) -> float:
-        """Return the t of a solution."""
-        offset = z[self.model.size : self.model.width] - self.origin
-        return float(offset @ self.direction / (self.direction @ self.direction))
+        return float(self.places(z))
 
     def equations(self, on: frozenset[int] = frozenset()) -> Terms:
         """Return the equations on the line, whose last unknown is t."""
@@ -42,121 +54,82 @@ class Section:
         """Follow the operating solution towards t, which may be infinite."""
         gap = t - self.place(state.z)
         slacks = limits.slacks if limits is not None and limits.items else None
-        stride = 0.25 if slacks is None and not len(self.solver.switches) else 0.1
-        direction = self.direction if gap >= 0 else -self.direction
-        return self.solver.shoot(state, direction, slacks, min(abs(gap), _REACH), stride)
+        direction = self._direction if gap >= 0 else -self._direction
+        return self.solver.shoot(state, direction, slacks, min(abs(gap), FARTHEST))
 
     def within(self, state: State, limits: Limits, lowest: float) -> State | None:
         """Return the nearest solution that meets the limits, looking below `state` first."""
         if not limits.items or limits.slacks(state.z).min() >= -TOLERANCE:
             return state
-        below = min(self.place(state.z) - lowest, _REACH)
-        for sign, reach in ((-1, below), (1, _REACH)):
-            stop = self.solver.enter(state, sign * self.direction, limits, reach)
+        below = min(self.place(state.z) - lowest, FARTHEST)
+        for sign, reach in ((-1, below), (1, FARTHEST)):
+            stop = self.solver.enter(state, sign * self._direction, limits, reach)
             if stop is not None:
                 return stop.state
         return None
 
     def solution_at(self, stop: Stop, t: float) -> Floats:
         """Return the solution at a t that a ray without switches has passed."""
-        curve, points = stop.legs[0]
-        distance = abs(t - self.place(points[0].z))
-        after = int(np.searchsorted([point.z[-1] for point in points], distance))
-        if after == 0 or after == len(points):
-            return points[min(after, len(points) - 1)].z
-        a, b = points[after - 1 : after + 1]
-        ends = distance - a.z[-1], distance - b.z[-1]
-        if not (stop.cause == FOLD and b is points[-1]):
-            guess = curve.interpolate(a, b, ends[0] / (ends[0] - ends[1]))
-            guess[-1] = distance
-            point = curve.correct(guess, b.z - a.z, len(guess) - 1)
-            if point is not None and point.orientation * a.orientation > 0:
-                return point.z
-        # Newton's method at a fixed t is unreliable near a fold; along the curve it is not.
-        return self.between(curve, a, b, t)
+        return stop.legs[0].at(stop.distance - abs(t - self.place(stop.state.z)))
 
-    def between(self, curve: Curve, a: Point, b: Point, t: float) -> Floats:
-        """Return the solution at t between two neighbours that lie either side of it."""
+    def solutions_at(self, paths: Iterable[Path], t: float) -> list[Floats]:
+        """Return the solutions at t on some paths."""
+        found = []
+        for path in paths:
+            for arc in path.arcs:
+                grid = _grid(arc)
+                gaps = self.places(arc.at(grid)) - t
+                for k in np.flatnonzero(gaps[:-1] * gaps[1:] <= 0):
+                    place = root(lambda s: self.place(arc.at(s)) - t, grid[k], grid[k + 1])  # noqa: B023
+                    found.append(arc.at(place))
+        return found
 
-        def gap(point: Point) -> Floats:
-            return np.array([100 * (t - self.place(point.z))])
+    def beyond(self, stop: Stop, window: Window, home: Floats | None) -> Path:
+        """Continue round the fold at which a ray ended, while in a window, or as far as `home`."""
+        leg = stop.legs[-1]
+        return self._follow(leg.curve, leg.last, window, home, stop.state.on)
 
-        ends = gap(a)[0], gap(b)[0]
-        if ends[0] * ends[1] >= 0:
-            return a.z if abs(ends[0]) <= abs(ends[1]) else b.z
-        found = locate(curve, a, b, gap, 0, ends)
-        if found is None:
-            raise self.solver.lost(a.z)
-        return found[0].z
-
-    def beyond(
-        self, stop: Stop, window: tuple[float, float], whole: bool, home: Floats | None
-    ) -> Path:
-        """Continue round the fold at which a ray ended: the `whole` way, or to the next fold.
-
-        It also stops at the solution `home`.
-        """
-        curve, points = stop.legs[-1]
-
-        def guards(point: Point) -> Floats:
-            switches = self.solver.switches.slacks(point.z, stop.state.on)
-            returning = 1.0 if whole else 1e-3 - point.tangent[-1] * curve.weights[-1]
-            return np.concatenate([self._window(point, window), switches, [returning]])
-
-        steps = 1000 if whole else 8 if self.is_large else 25
-        return follow(curve, points[-1], guards, self.solver.run, home=home, most_steps=steps)
-
-    def branch(
-        self,
-        t: float,
-        voltages: NDArray[np.complex128],
-        window: tuple[float, float],
-        known: list[Leg],
-    ) -> Leg | None:
-        """Return the branch through a solution, unless it is a known one or singular there."""
-        z = self.model.state(voltages, self.values(t))
-        for curve, points in known:
-            for a, b in pairwise(points):
-                before, after = self.place(a.z) - t, self.place(b.z) - t
-                near = min(abs(before), abs(after)) * curve.weights[-1] < 0.02
-                if (before * after <= 0 or near) and self._meets(curve, a, b, z):
-                    return None
+    def branch(self, t: float, voltages: Phasors, window: Window, known: list[Path]) -> list[Path]:
+        """Return the ways on from a solution, unless it is on a known path or is singular."""
+        z = self.model.state(voltages, floats(self.values(t)))
+        for path in known:
+            for arc in path.arcs:
+                starts_here = abs(arc.coefficients[0, : len(z)] - z).max() < 1e-6
+                if starts_here or passes(path.curve, arc, z) < np.inf:
+                    return []
         weights = np.zeros(self.model.width + 1)
         weights[: self.model.size], weights[-1] = 1.0, 1 / (window[1] - window[0])
         curve = Curve(self.equations(), weights)
-        start = curve.start(np.append(z, t), [self.model.width])
-        if start is None:
-            return None
-
-        def guards(point: Point) -> Floats:
-            return self._window(point, window)
-
-        ahead = follow(curve, start, guards, self.solver.run, home=start.z)
+        if (start := curve.start(np.append(z, t), [self.model.width])) is None:
+            return []
+        ahead = self._follow(curve, start, window, start.z)
         if ahead.end is End.CLOSED:
-            return curve, ahead.points
-        behind = follow(curve, start.reversed(), guards, self.solver.run).points
-        return curve, [point.reversed() for point in behind[:0:-1]] + ahead.points
+            return [ahead]
+        return [self._follow(curve, start.reversed(), window, None), ahead]
 
-    def smooth(self, legs: Iterable[Leg]) -> Iterator[Floats]:
-        """Yield solutions along legs, close enough together to draw."""
-        for curve, points in legs:
-            steps = list(pairwise(points))
-            counts = [1 + int(16 * curve.length(b.tangent - a.tangent)) for a, b in steps]
-            places = [
-                (*step, k / n) for step, n in zip(steps, counts, strict=True) for k in range(1, n)
-            ]
-            inner: Iterator[Floats] = (curve.interpolate(*place) for place in places)
-            if not self.is_large:
-                inner = iter(curve.sample(places, self.solver.run))
-            yield points[0].z
-            for point, count in zip(points[1:], counts, strict=True):
-                yield from islice(inner, count - 1)
-                yield point.z
+    def drawn(self, paths: Sequence[Path], columns: Indices) -> Floats:
+        """Return some coordinates of solutions along paths, close enough together to draw."""
+        arcs = (arc for path in paths for arc in path.arcs if arc.length > 0)
+        return np.vstack(
+            [*(arc.at(_grid(arc)[:-1], columns) for arc in arcs), paths[-1].last.z[columns]]
+        )
 
-    def _meets(self, curve: Curve, a: Point, b: Point, z: Floats) -> bool:
-        close = np.abs(a.z[: len(z)] - z).max() < 1e-6
-        return bool(close) or curve.through(a, b, z) is not None
+    def _follow(
+        self,
+        curve: Curve,
+        start: Point,
+        window: Window,
+        home: Floats | None,
+        on: frozenset[int] = frozenset(),
+    ) -> Path:
+        def guards(points: Floats, _: Floats) -> Floats:
+            t, roots = self.places(points), points[:, list(self.model.roots.values())]
+            switches = self.solver.switches.slacks(points, on)
+            return np.column_stack([roots, switches, t - window[0], window[1] - t])
 
-    def _window(self, point: Point, window: tuple[float, float]) -> Floats:
-        t = self.place(point.z)
-        return np.append(point.z[list(self.model.roots.values())], [t - window[0], window[1] - t])
+        return follow(curve, start, guards, self.solver.run, home=home, most_steps=_MOST_STEPS)
+
+
+def _grid(arc: Arc) -> Floats:
+    chords = 4 + min(int(arc.length / _FINEST_CHORD), 40)
+    return np.arange(chords + 1, dtype=np.float64) * (arc.length / chords)

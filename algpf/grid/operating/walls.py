@@ -13,17 +13,17 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
-from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from algpf.grid.operating.limits import Limits
-from algpf.grid.operating.rays import FOLD, Solver, State, Stop, singular
-from algpf.numerics.linear import Factors, Jacobian
-from algpf.numerics.paths import Curve, End, Point, follow
-from algpf.numerics.terms import Floats
+from algpf.grid.operating.rays import FOLD, Solver, State, Stop
+from algpf.numerics.linear import Factors, System
+from algpf.numerics.paths import End, Path, follow
+from algpf.numerics.series import Curve, Point
+from algpf.numerics.terms import Floats, Terms, scattered
 from algpf.runtime.run import Run
 
 SINGULAR = -1
@@ -32,13 +32,25 @@ _NULL_WEIGHT = 0.25
 _HOPS = (0.002, 0.008, 0.03)  # radians beyond a corner at which to look for the wall
 
 
-@dataclass(frozen=True, eq=False)
-class Stretch:
-    """A piece of one wall, from corner to corner."""
+_STRIDE = 0.5  # the checks of regularity are made only at the end of each step
+_CHORDS = 8  # to an arc, in an outline
+_MOST_WALLS = 100
+
+
+class Foothold(NamedTuple):
+    """Where to start along a wall."""
 
     wall: int
     curve: Curve
-    points: list[Point]
+    point: Point
+
+
+class Stretch(NamedTuple):
+    """A piece of one wall, from corner to corner, and its outline in the plane."""
+
+    wall: int
+    path: Path
+    outline: Floats
 
 
 class Walk:
@@ -59,10 +71,11 @@ class Walk:
         self._inside, self._scales = inside.z, scales
         self._size, self._width = solver.model.size, solver.model.width
         self._equations = solver.equations()
-        self._jacobian = Jacobian(self._equations, self._size)
+        self._system = System(self._equations, self._width)
         self._weights = np.concatenate([np.ones(self._size), 1 / scales])
-        self._probe = np.sin(np.arange(1.0, self._size + 1) ** 2)  # any vector with no pattern
-        self._sign = self._jacobian.factor(inside.z).determinant()[0]
+        self._probe = scattered(self._size)
+        factors = self._system.factor(inside.z)
+        self._sign = 0 if factors is None else factors.sign
 
     def round_from(self, stop: Stop) -> list[Stretch] | None:
         """Return the closed border through the end of a ray, or None if the walk loses it."""
@@ -70,61 +83,70 @@ class Walk:
         home, first = stop.state.z, None if start is None else start.wall
         stretches: list[Stretch] = []
         winding = 0.0
-        for _ in range(100):
+        for _ in range(_MOST_WALLS):
             if start is None:
                 break
-            wall, point = start.wall, start.points[0]
-            sheet = math.copysign(1.0, self._second_mode(point.z)) if wall == SINGULAR else 1.0
-            guards = partial(self._guards_at, wall, sheet)
-            target = home if wall == first else None
-            path = follow(start.curve, point, guards, self._solver.run, stride=0.5, home=target)
-            if len(path.points) > 1:
-                stretches.append(Stretch(wall, start.curve, path.points))
-            offsets = np.array([self._offset(point.z) for point in path.points])
+            wall, curve, point = start
+            check = self._regularity
+            if wall == SINGULAR:
+                check = partial(
+                    self._second_mode, sheet=math.copysign(1, self._second_mode(point.z))
+                )
+            guards, target = partial(self._slacks, wall), home if wall == first else None
+            path = follow(
+                curve, point, guards, self._solver.run, check=check, home=target, stride=_STRIDE
+            )
+            plane, shares = slice(self._size, self._width), np.arange(_CHORDS) / _CHORDS
+            chords = [arc.at(arc.length * shares, plane) for arc in path.arcs]
+            outline = np.vstack([*chords, path.last.z[plane]])
+            if any(arc.length for arc in path.arcs):
+                stretches.append(Stretch(wall, path, outline))
+            offsets = (outline - self._inside[plane]) / self._scales @ np.array([1, 1j])
             winding += float(np.angle(offsets[1:] * offsets[:-1].conj()).sum())
             if path.end is End.CLOSED:
                 return stretches
             if abs(winding) > 1.5 * math.tau:
                 return None
-            corner = path.points[-1].z[: self._width]
+            corner = path.last.z[: self._width]
             following = SINGULAR if path.guard == len(self._limits.items) else path.guard
             turns = path.end is End.GUARD and following != wall
-            start = (self._turn(wall, following, corner) if turns else None) or self._hop(corner)
+            start = self._turn(wall, following, corner) if turns else None
+            start = start or self._past_corner(corner)
         return None
 
     def _offset(self, z: Floats) -> complex:
         x, y = (z[self._size : self._width] - self._inside[self._size :]) / self._scales
         return complex(x, y)
 
-    def _land(self, stop: Stop) -> Stretch | None:
+    def _land(self, stop: Stop) -> Foothold | None:
         """Start anticlockwise along the wall that a ray has hit."""
         if stop.cause not in (FOLD, "limit"):
             return None
         wall = SINGULAR if stop.cause == FOLD else stop.index
         back = self._offset(stop.state.z).conjugate()
-        return self._mount(wall, stop.state.z, lambda z: (self._offset(z) * back).imag)
+        return self._foothold(wall, stop.state.z, lambda z: (self._offset(z) * back).imag)
 
-    def _hop(self, corner: Floats) -> Stretch | None:
+    def _past_corner(self, corner: Floats) -> Foothold | None:
+        """Find the wall again with a ray just beyond a corner that cannot be turned."""
         angle, start = float(np.angle(self._offset(corner))), None
         for hop in _HOPS:
             start = self._land(self._shoot(angle + hop))
-            if start and (start.wall != SINGULAR or self._second_mode(start.points[0].z) > 0):
+            if start and (start.wall != SINGULAR or self._second_mode(start.point.z) > 0):
                 break
         return start
 
-    def _turn(self, wall: int, following: int, corner: Floats) -> Stretch | None:
+    def _turn(self, wall: int, following: int, corner: Floats) -> Foothold | None:
         if wall == SINGULAR:
-            return self._mount(following, corner, self._regularity)
-        return self._mount(following, corner, lambda z: self._limits.slacks(z)[wall])
+            return self._foothold(following, corner, self._regularity)
+        return self._foothold(following, corner, lambda z: self._limits.slacks(z)[wall])
 
-    def _mount(self, wall: int, z: Floats, rising: Callable[[Floats], float]) -> Stretch | None:
+    def _foothold(self, wall: int, z: Floats, rising: Callable[[Floats], float]) -> Foothold | None:
         """Start along a wall from z, in the direction in which `rising` grows."""
-        try:
-            null = self._off_fold(z).solve(self._probe)
-        except np.linalg.LinAlgError:
+        if (factors := self._off_fold(z)) is None:
             return None
+        null = factors.solve(self._probe)[: self._size]
         if wall == SINGULAR:
-            system, extended = singular(self._equations, z, null)
+            system, extended = _singular(self._equations, z, null)
             weight = _NULL_WEIGHT
         else:
             condition, extended = self._limits.binding(wall, z)
@@ -134,30 +156,25 @@ class Walk:
         if point is None:
             return None
         ahead, behind = (rising(point.z + step * point.tangent) for step in (1e-5, -1e-5))
-        return Stretch(wall, curve, [point if ahead > behind else point.reversed()])
+        return Foothold(wall, curve, point if ahead > behind else point.reversed())
 
-    def _guards_at(self, wall: int, sheet: float, point: Point) -> Floats:
-        z = point.z
-        if wall == SINGULAR:
-            return np.append(self._limits.slacks(z), sheet * self._second_mode(z))
-        guards = np.append(self._limits.slacks(z), self._regularity(z))
-        guards[wall] = 1.0
-        return guards
+    def _slacks(self, wall: int, points: Floats, _: Floats) -> Floats:
+        slacks = self._limits.slacks(points)
+        if wall != SINGULAR:
+            slacks[:, wall] = 1.0
+        return slacks
 
-    def _off_fold(self, z: Floats) -> Factors:
+    def _off_fold(self, z: Floats) -> Factors | None:
         """Factor the Jacobian a hair away from z, since at z it may be exactly singular."""
-        return self._jacobian.factor(z * (1 + 1e-13 * np.resize(self._probe, len(z))))
+        return self._system.factor(z[: self._width] * (1 + 1e-13 * scattered(self._width)))
 
     def _regularity(self, z: Floats) -> float:
         """Return about the least singular value, negated beyond a fold."""
-        try:
-            factors = self._jacobian.factor(z)
-            size = float(np.abs(factors.solve(self._probe)).max())
-        except np.linalg.LinAlgError:
+        if (factors := self._system.factor(z[: self._width])) is None:
             return 0.0
-        return self._sign * factors.determinant()[0] / size
+        return self._sign * factors.sign / float(np.abs(factors.solve(self._probe)).max())
 
-    def _second_mode(self, z: Floats) -> float:
+    def _second_mode(self, z: Floats, sheet: float = 1) -> float:
         """Return, on a fold, a number with the sign of the product of the other eigenvalues.
 
         They are taken relative to the Jacobian inside the region, where all of them are 1.
@@ -167,30 +184,36 @@ class Walk:
         turned = model.voltages(null) * turn
         direction = np.concatenate([turned.real, turned.imag, null[2 * model.nodes :], [0, 0]])
         image = self._equations.rate(self._inside, direction)
-        try:
-            factors = self._off_fold(z)
-            left = factors.solve(null, transposed=True)
-        except np.linalg.LinAlgError:
+        if (factors := self._off_fold(z)) is None:
             return 0.0
+        left = factors.solve_transposed(np.append(null, [0, 0]))
         cosine = float(left @ image / (np.linalg.norm(left) * np.linalg.norm(image)))
-        return self._sign * factors.determinant()[0] * cosine
+        return sheet * self._sign * factors.sign * cosine
+
+
+def _singular(equations: Terms, z: Floats, null: Floats) -> tuple[Terms, Floats]:
+    """Add J v = 0 and |v| = 1 to equations in their first `len(null)` unknowns; v follows z."""
+    count, offset = len(null), len(z)
+    unit = Terms.of([[*((1.0, (offset + i, offset + i)) for i in range(count)), (-1.0, ())]])
+    extended = equations.over(equations.derivative_along(count, offset), unit)
+    return extended, np.concatenate([z, null / np.linalg.norm(null)])
 
 
 def resample(
     stretches: list[Stretch], size: int, scales: Floats, count: int, run: Run
 ) -> list[Floats]:
     """Return about `count` points of the plane on the stretches, closer where they bend."""
-    plane = slice(size, size + 2)
-    efforts = [_efforts(np.array([p.z[plane] for p in s.points]) / scales) for s in stretches]
+    efforts = [_efforts(stretch.outline / scales) for stretch in stretches]
     total = sum(effort[-1] for effort in efforts) or 1.0
     sampled = []
-    for stretch, effort in zip(stretches, efforts, strict=True):
+    for (_, path, outline), effort in zip(stretches, efforts, strict=True):
         places = np.linspace(0, effort[-1], max(2, int(np.ceil(count * effort[-1] / total)) + 1))
-        steps = list(pairwise(stretch.points))
-        positions = np.interp(places[1:-1], effort, np.arange(len(effort)))
-        inner = [(*steps[min(int(at), len(steps) - 1)], at % 1) for at in positions]
-        points = [stretch.points[0].z, *stretch.curve.sample(inner, run), stretch.points[-1].z]
-        sampled.append(np.array(points)[:, plane])
+        points = [outline[0]]
+        for position in np.interp(places[1:-1], effort, np.arange(len(effort))) / _CHORDS:
+            run.check()
+            arc = path.arcs[int(position)]
+            points.append(path.curve.polished(arc, position % 1 * arc.length)[size : size + 2])
+        sampled.append(np.array([*points, outline[-1]]))
     return sampled
 
 

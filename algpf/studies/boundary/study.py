@@ -167,6 +167,7 @@ class _Tracer:
             return tuple(self._ends(network))
         solver = Solver(FlowModel(network, self.axes, pinned=self.pinned), self.run, self.switching)
         border = trace_border(solver, self.kinds, self.ranges, self.points)
+        self.notes += border.notes
         if border.by_rays:
             self.notes.append(
                 "The boundary was found by rays from one point, which miss any part hidden from it."
@@ -206,6 +207,7 @@ class _Tracer:
     def _ends(self, network: Network) -> Iterator[Arc]:
         branch, name = self._branch(network), self.axes[0].name
         section = branch.section
+        self.notes += branch.start.notes
         box = np.array([self.ranges[name]]) if name in self.ranges else None
         limits = Limits(branch.model, self.kinds, self.switching, box)
         start = section.within(branch.start, limits, branch.lowest)

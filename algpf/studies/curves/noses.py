@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import TYPE_CHECKING
@@ -11,17 +11,15 @@ import numpy as np
 
 from algpf.grid.network import Network
 from algpf.grid.operating.model import reference_angles
-from algpf.grid.operating.rays import FOLD, Leg, Stop
-from algpf.grid.operating.section import Section
-from algpf.numerics.paths import End
-from algpf.numerics.terms import Floats
+from algpf.grid.operating.rays import FOLD, Stop
+from algpf.grid.operating.section import Section, Window
+from algpf.numerics.paths import End, Path
+from algpf.numerics.terms import Floats, floats
 from algpf.runtime.errors import InputError, LimitError
 from algpf.runtime.run import Run
 
 if TYPE_CHECKING:
     from algpf.studies.solve.result import Solutions
-
-Window = tuple[float, float]
 
 _SEEDS = 6
 _MOST_BRANCHES = 150
@@ -35,6 +33,7 @@ class NoseCurve:
     """Solutions along a branch: at each `x`, the watched bus's voltage and what the slack supplies.
 
     `member` names the value of a family's parameter, and is empty for the case itself.
+    `watched` has the voltages of any further buses that were asked for.
     """
 
     operating: bool
@@ -43,59 +42,68 @@ class NoseCurve:
     p: tuple[float, ...]
     q: tuple[float, ...]
     member: str = ""
+    watched: tuple[tuple[float, ...], ...] = ()
 
     def __repr__(self) -> str:
         return f"<NoseCurve: {'operating' if self.operating else 'other'}, {len(self.x)} points>"
 
 
-def curve_rows(curves: Sequence[NoseCurve], axis: str, bus: int) -> Iterator[Sequence[object]]:
+def curve_rows(curves: Sequence[NoseCurve], axis: str, *buses: int) -> Iterator[Sequence[object]]:
     """Yield the header and rows of a table of curves."""
-    yield "curve", "family", "operating", axis, f"Vm{bus}", "P", "Q"
+    yield (
+        "curve",
+        "family",
+        "operating",
+        axis,
+        f"Vm{buses[0]}",
+        "P",
+        "Q",
+        *(f"Vm{b}" for b in buses[1:]),
+    )
     for number, curve in enumerate(curves, 1):
-        for point in zip(curve.x, curve.vm, curve.p, curve.q, strict=True):
+        for point in zip(curve.x, curve.vm, curve.p, curve.q, *curve.watched, strict=True):
             yield number, curve.member, int(curve.operating), *point
 
 
 def weakness(section: Section, stop: Stop) -> Floats:
     """Return how fast each bus's voltage magnitude moves at the end of a ray, the fastest as 1."""
-    point = stop.legs[-1][1][-1]
+    point = stop.legs[-1].last
     voltages, rates = section.model.voltages(point.z), section.model.voltages(point.tangent)
     speeds = np.abs((rates * voltages.conj()).real) / np.maximum(np.abs(voltages), 1e-12)
-    speeds[[section.model.network.index[number] for number in section.model.network.slacks]] = 0
+    speeds[section.model.sources] = 0
     if speeds.max() <= 1e-6 * np.abs(rates).max():  # magnitudes are held, and only angles move
         speeds = np.abs(rates)
     return np.asarray(speeds / max(speeds.max(), 1e-300))
 
 
 class Nose:
-    """The curves of a section, watched at the bus in position `watched`."""
+    """The curves of a section, watched at some buses."""
 
-    def __init__(self, section: Section, window: Window, watched: int, member: str = "") -> None:
+    def __init__(
+        self, section: Section, window: Window, buses: Sequence[int], member: str = ""
+    ) -> None:
         self._section, self._window = section, window
-        self._watched, self._member = watched, member
-        self._known: list[Leg] = []
+        self._watched, self._member = section.model.positions(buses), member
+        self._known: list[Path] = []
         self.curves: list[NoseCurve] = []
         self.notes: list[str] = []
 
-    def add_operating(self, down: Stop | None, up: Stop, whole: bool) -> None:
-        """Add the branch that two rays from one solution cover, and its way on round any fold.
-
-        That is followed through all further folds only if the `whole` of it is wanted.
-        """
-        smooth = self._section.smooth
-        lower = [] if down is None else list(smooth(down.legs))[:0:-1]
-        self._add([*lower, *smooth(up.legs)], operating=True)
+    def add_operating(self, down: Stop | None, up: Stop, beyond: bool = True) -> None:
+        """Add the branch that two rays from one solution cover, and its way `beyond` a fold."""
         stops = [up] if down is None else [down, up]
-        self._known += [leg for stop in stops for leg in stop.legs]
-        folds = [stop for stop in stops if stop.cause == FOLD]
+        self._add(down.legs if down else [], up.legs, operating=True)
+        folds = [stop for stop in stops if stop.cause == FOLD and beyond]
         while folds:
             stop = folds.pop()
-            other_end = folds[0].state.z if folds else None
-            path = self._section.beyond(stop, self._window, whole, other_end)
-            self._known.append((stop.legs[-1][0], path.points))
-            self._add(smooth(self._known[-1:]))
+            path = self._section.beyond(stop, self._window, folds[0].state.z if folds else None)
+            self._add([], [path])
             if path.end is End.CLOSED:
                 break
+            if path.end is not End.GUARD and path.arcs:
+                place = self._section.place(path.last.z)
+                self.notes.append(
+                    f"Past the fold, the curve stops at {place:.4g}: {path.end.value}."
+                )
 
     def add_others(self, axis: str, folds: Sequence[float] | None = None) -> None:
         """Add every branch that has a real solution at one of several places.
@@ -133,7 +141,7 @@ class Nose:
             run.check()
             return False
         for branch in found:
-            values = branch.v, branch.vm[:, self._watched], branch.p, branch.q
+            values = branch.v, branch.vm[:, self._watched[0]], branch.p, branch.q
             x, vm, p, q = (tuple(array.tolist()) for array in values)
             if not self._is_drawn(x, vm, p):
                 self.curves.append(NoseCurve(False, x, vm, p, q, self._member))
@@ -141,16 +149,11 @@ class Nose:
 
     def _is_drawn(self, x: Sequence[float], vm: Sequence[float], p: Sequence[float]) -> bool:
         """Tell whether the middle of a curve is on one that has been followed already."""
-        middle = len(x) // 2
-        for curve, points in self._known:
-            for a, b in pairwise(points):
-                place = self._section.place
-                if (place(a.z) - x[middle]) * (place(b.z) - x[middle]) <= 0:
-                    z = self._section.between(curve, a, b, x[middle])
-                    model = self._section.model
-                    here = abs(model.voltages(z)[self._watched]), model.supply(z)[0]
-                    if np.allclose(here, (vm[middle], p[middle]), rtol=1e-7, atol=1e-9):
-                        return True
+        middle, model = len(x) // 2, self._section.model
+        for z in self._section.solutions_at(self._known, x[middle]):
+            here = abs(model.voltages(z)[self._watched[0]]), model.supply(z)[0]
+            if np.allclose(here, (vm[middle], p[middle]), rtol=1e-6, atol=1e-7):
+                return True
         return False
 
     def _floor(self, network: Network) -> float | None:
@@ -163,7 +166,7 @@ class Nose:
         """Follow the new branches at one place. Return the reason if there may be more."""
         section, run = self._section, self._section.solver.run
         place = float(f"{place:.6g}")  # short decimals keep the exact methods quick
-        network = section.model.network_at(section.values(place))
+        network = section.model.network_at(floats(section.values(place)))
         try:
             found = all_solutions(network, run, self._floor(network))
         except (InputError, LimitError) as error:
@@ -173,25 +176,30 @@ class Nose:
         for solution in found.solutions:
             if len(self.curves) > _MOST_BRANCHES:
                 return f"there are more than {_MOST_BRANCHES}."
-            leg = section.branch(place, solution.voltages * turn, self._window, self._known)
-            if leg is not None:
-                self._known.append(leg)
-                self._add(section.smooth([leg]))
+            if ways := section.branch(place, solution.voltages * turn, self._window, self._known):
+                self._add(ways[:-1], ways[-1:])
         return None if found.complete else f"the {found.method} method did not find all solutions."
 
-    def _add(self, solutions: Iterable[Floats], operating: bool = False) -> None:
-        section, model = self._section, self._section.model
-        rows = [
-            (
-                section.place(z),
-                float(abs(model.voltages(z)[self._watched])),
-                *model.supply(z).tolist(),
-            )
-            for z in solutions
-        ]
+    def _add(self, behind: Sequence[Path], ahead: Sequence[Path], operating: bool = False) -> None:
+        """Add as one curve the paths that leave a solution in its two directions."""
+        self._known += [*behind, *ahead]
+        rows = np.vstack(
+            [self._rows(behind)[:0:-1], self._rows(ahead)] if behind else [self._rows(ahead)]
+        )
         if len(rows) > 1:
-            x, vm, p, q = zip(*rows, strict=True)
-            self.curves.append(NoseCurve(operating, x, vm, p, q, self._member))
+            x, p, q, vm, *watched = map(tuple, rows.T.tolist())
+            self.curves.append(NoseCurve(operating, x, vm, p, q, self._member, tuple(watched)))
+
+    def _rows(self, paths: Sequence[Path]) -> Floats:
+        """Return rows of the place, P, Q and each watched voltage."""
+        section, model, count = self._section, self._section.model, len(self._watched)
+        supply, used = model.supplies.compacted()
+        parameters = np.arange(model.size, model.width)
+        columns = np.concatenate([self._watched, model.phasors + self._watched, used, parameters])
+        e, f, z, values = np.split(
+            section.drawn(paths, columns), [count, 2 * count, -len(parameters)], axis=1
+        )
+        return np.column_stack([section.place_of(values), supply(z), np.hypot(e, f)])
 
 
 def all_solutions(network: Network, run: Run, floor: float | None = None) -> Solutions:

@@ -8,15 +8,16 @@ from functools import cached_property
 
 import numpy as np
 
+from algpf.grid.model.elements import ONE, ZERO
 from algpf.grid.model.parameters import Parameter
 from algpf.grid.network import Network
 from algpf.grid.operating.model import FlowModel
 from algpf.grid.operating.rays import Solver, State, Stop
-from algpf.grid.operating.section import Section
+from algpf.grid.operating.section import Section, Window
 from algpf.numerics.terms import Floats
 from algpf.runtime.errors import InputError
 from algpf.runtime.run import Run
-from algpf.studies.curves.noses import Nose, Window, weakness
+from algpf.studies.curves.noses import Nose, weakness
 
 _LEAST_SHARE = 1e-3  # of its value, for a parameter that must stay positive
 _POSITIVE = ("V", "Vg", "lam", "r", "x")
@@ -35,7 +36,7 @@ class OperatingBranch:
     ) -> None:
         self.axis = axis
         self.model = FlowModel(network, [axis], pinned=[p for p in pinned if p != axis])
-        self.section = Section(Solver(self.model, run, switching), np.zeros(1), np.ones(1))
+        self.section = Section(Solver(self.model, run, switching), [ZERO], [ONE])
         self._rays: dict[int, Stop] = {}
 
     @cached_property
@@ -114,7 +115,7 @@ class OperatingBranch:
         """Return the curves in a window; by default one that shows the collapse and `shown`."""
         window = window or self._window(shown)
         section, start = self.section, self.start
-        nose = Nose(section, window, self.model.network.index[bus], member)
+        nose = Nose(section, window, [bus], member)
         inside = float(np.clip(section.place(start.z), *window))
         if not self.covers(inside):
             nose.notes.append(
@@ -126,7 +127,7 @@ class OperatingBranch:
             else:
                 start = section.towards(start, inside).state
                 down, up = (section.towards(start, end) for end in window)
-            nose.add_operating(down, up, branches)
+            nose.add_operating(down, up)
         feeder = self.axis.kind == "V" and self.model.network.is_radial
         if branches and not (feeder and nose.add_feeder_branches()):
             nose.add_others(self.axis.name, folds)

@@ -1,7 +1,6 @@
 """What a network draws from its slack, or from one of its buses, as the voltage there moves."""
 
 from collections.abc import Sequence
-from fractions import Fraction
 from typing import Any, Unpack
 
 import numpy as np
@@ -10,7 +9,7 @@ from algpf.grid.cases import Case, Settings, as_network
 from algpf.grid.model.parameters import Parameter, parse_parameters, value_of
 from algpf.grid.model.reduction import buses_behind, part_behind
 from algpf.grid.network import Network
-from algpf.grid.operating.start import operating_point
+from algpf.grid.operating.solution import operating_point
 from algpf.runtime.assurance import Assurance
 from algpf.runtime.errors import InputError, LimitError
 from algpf.runtime.interface import study
@@ -61,7 +60,7 @@ def equivalent(
     """
     run = Run(**options)
     whole = as_network(case, set)
-    network = whole if at is None else part_behind(whole, at, _voltage_at(whole, at, run))
+    network = whole if at is None else _part_at(whole, at, run)
     parameters = parse_parameters(network, params or ("V",))
     names = tuple(parameter.name for parameter in parameters)
     axis = _TERMINAL if "V" in names else parameters[0]
@@ -87,6 +86,7 @@ def equivalent(
     curves: list[NoseCurve] = []
     try:
         collapse, weakest = branch.collapse(), branch.weakest()
+        notes += branch.start.notes
         if branch.covers(voltage):
             p, q = branch.power(np.array([voltage]))[:, 0].tolist()
         pinned = [*parameters, *([varied] if varied else [])]
@@ -125,9 +125,10 @@ def equivalent(
     )
 
 
-def _voltage_at(network: Network, bus: int, run: Run) -> Fraction:
-    """Return a bus's operating voltage as a short decimal, or 1 if the network has no solution."""
+def _part_at(network: Network, bus: int, run: Run) -> Network:
+    """Return what lies behind a bus, at its operating voltage, or at 1 if there is no solution."""
     buses_behind(network, bus)
     outcome = operating_point(network, run)
     voltage = abs(outcome.voltages[network.index[bus]]) if outcome.converged else 1.0
-    return exact(f"{voltage:.6g}", "V")
+    part = part_behind(network, bus, exact(f"{voltage:.6g}", "V"))
+    return part.replace(notes=(*outcome.notes, *part.notes)) if outcome.notes else part

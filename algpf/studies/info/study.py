@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from algpf.grid.cases import Case, Settings, as_network
-from algpf.grid.model.admittance import floats
 from algpf.grid.model.elements import ZERO
+from algpf.numerics.terms import floats
 from algpf.runtime.assurance import Assurance
 from algpf.runtime.interface import study
 from algpf.runtime.result import Result

@@ -7,10 +7,12 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from algpf.grid.operating.rays import BRANCH_POINT, FOLD
+from algpf.grid.operating.rays import BRANCH_POINT, FOLD, ZERO_VOLTAGE
+from algpf.runtime.assurance import Assurance
 from algpf.runtime.files import FilePath
 from algpf.runtime.result import same_length
 from algpf.runtime.tables import table
+from algpf.runtime.text import some
 from algpf.studies.common.drawing import save
 from algpf.studies.common.reports import Report, are_whole, megawatts, relation_lines, root_lines
 from algpf.studies.curves.noses import NoseCurve, curve_rows
@@ -25,8 +27,9 @@ _SHOWN = 5
 class Margin(Report):
     """The largest `lam` on the operating branch. The case as given has `lam` = 1.
 
-    `cause` is "fold", "branch point", the limit that binds, or "none" if `lam` is infinite.
-    `enclosure` is proved to hold a solution of the equations of that cause. `vm`, `weakness` and
+    `cause` is "fold", "branch point", "zero voltage at bus N", the limit that binds, or "none" if
+    `lam` is infinite. If the assurance is proved, `enclosure` holds the true `lam`; otherwise it is
+    only proved that some branch has such an end there. `vm`, `weakness` and
     the sensitivities, d lam / d Pd and d lam / d Qd, are those at the limit, in the order of
     `buses`. `root` is the index of `lam` among the positive `roots` of `polynomial`.
     """
@@ -47,6 +50,7 @@ class Margin(Report):
     roots: tuple[float, ...] = ()
     root: int | None = None
     global_bound: float | None = None
+    watched: tuple[int, ...] = ()  # the buses of each curve's `watched`
 
     def headline(self) -> str:
         if math.isinf(self.lam):
@@ -55,6 +59,8 @@ class Margin(Report):
             FOLD: "the voltage collapses",
             BRANCH_POINT: "the Jacobian turns singular as another branch crosses",
         }.get(self.cause, f"it meets {self.cause}")
+        if self.cause.startswith(ZERO_VOLTAGE):
+            ending = f"the voltage reaches zero {self.cause.removeprefix(ZERO_VOLTAGE).strip()}"
         if self.cause.startswith("collapse at"):
             ending = f"the voltage collapses on reaching {self.cause.removeprefix('collapse at ')}"
         return f"{self.case}: lam = {self.lam:.9g}, where {ending}"
@@ -71,20 +77,15 @@ class Margin(Report):
                 f"Total load: {before} MW as given, {after} MW at the limit ({self.lam - 1:+.2%})."
             )
         else:
-            rates = [f"{name} by {rate:g}" for name, rate in self.direction.items()]
-            more = f" and {len(rates) - _SHOWN} more" if rates[_SHOWN:] else ""
-            lines.append(f"Each unit of lam moves {', '.join(rates[:_SHOWN])}{more}.")
+            rates = (f"{name} by {rate:g}" for name, rate in self.direction.items())
+            lines.append(f"Each unit of lam moves {some(rates, _SHOWN)}.")
             lines.append(f"Total load: {before} MW as given, {after} MW at the limit.")
-        if self.enclosure is not None:
-            low, high = self.enclosure
-            what = "a fold" if self.cause == FOLD else "such a point"
-            lines.append(f"An interval test proves {what} in [{low!r}, {high!r}].")
+        lines += self._proof_lines()
         if self.global_bound is not None:
             bound = math.ceil(self.global_bound * 1e6) / 1e6
             lines.append(f"A relaxation proves that no branch goes above lam = {bound:.6f}.")
         if self.switched:
-            more = f" and {len(self.switched) - 8} more" if self.switched[8:] else ""
-            lines.append(f"Switched to PQ: {', '.join(self.switched[:8])}{more}.")
+            lines.append(f"Switched to PQ: {some(self.switched)}.")
         lines += ["", *self._weakest_table(), *relation_lines(self.polynomials())]
         if self.polynomial is not None:
             lines += root_lines(
@@ -93,7 +94,9 @@ class Margin(Report):
         return lines
 
     def polynomials(self) -> dict[str, Any]:
-        if self.polynomial is None or self.cause in (FOLD, BRANCH_POINT, "none"):
+        if self.polynomial is None or self.cause.startswith(
+            (FOLD, BRANCH_POINT, ZERO_VOLTAGE, "none")
+        ):
             return super().polynomials()
         return {f"Where any branch meets {self.cause}": self.polynomial}
 
@@ -109,7 +112,24 @@ class Margin(Report):
             "each bus has its values": same_length(self.buses, *columns),
             "weakest names some buses": bool(self.weakest) and {*self.weakest} <= {*self.buses},
             "the curves are whole": are_whole(self.curves),
+            "each curve has the watched buses": all(
+                same_length(self.watched, c.watched) and same_length(c.x, *c.watched)
+                for c in self.curves
+            ),
         }
+
+    def _proof_lines(self) -> list[str]:
+        if self.enclosure is None:
+            return []
+        bounds = "[{!r}, {!r}]".format(*self.enclosure)
+        if self.assurance == Assurance.PROVED:
+            return [
+                f"Proved: the operating branch is regular up to this end, at a lam in {bounds}."
+            ]
+        what = "a fold" if self.cause == FOLD else "such a point"
+        return [
+            f"Some branch has {what} in {bounds}. That it ends the operating one is not proved."
+        ]
 
     def _weakest_table(self) -> list[str]:
         header = ["weakest bus", "|V| at limit", "weakness"]
@@ -122,4 +142,4 @@ class Margin(Report):
         return table(header, ([self.buses[k], *(c[k] for c in columns)] for k in places))
 
     def _rows(self) -> Iterable[Sequence[object]]:
-        return curve_rows(self.curves, "lam", self.weakest[0])
+        return curve_rows(self.curves, "lam", self.weakest[0], *self.watched)

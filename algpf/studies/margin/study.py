@@ -3,25 +3,25 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from fractions import Fraction
 from typing import Any, Unpack
 
 import numpy as np
 
 from algpf.grid.cases import Case, Settings, as_network
-from algpf.grid.model.parameters import parse_parameter, parse_parameters
+from algpf.grid.model.parameters import parse_parameter, parse_parameters, value_of
 from algpf.grid.network import Network
-from algpf.grid.operating.collapse import Terminal, sensitivities, terminal
+from algpf.grid.operating.collapse import sensitivities
 from algpf.grid.operating.limits import Limits, parse_kinds
 from algpf.grid.operating.model import FlowModel
-from algpf.grid.operating.rays import RELIEF, Solver, State, Stop
-from algpf.grid.operating.section import Section
-from algpf.numerics.enclosure import interval
+from algpf.grid.operating.rays import RELIEF, ZERO_VOLTAGE, Solver, State, Stop
+from algpf.grid.operating.section import Section, Window
 from algpf.runtime.assurance import Assurance
 from algpf.runtime.errors import InputError, LimitError
 from algpf.runtime.interface import study
-from algpf.runtime.numbers import Number
+from algpf.runtime.numbers import Number, exact
 from algpf.runtime.run import Run, RunOptions
 from algpf.studies.common.choices import (
     METHODS,
@@ -32,10 +32,11 @@ from algpf.studies.common.choices import (
     parse_ranges,
     real,
 )
-from algpf.studies.curves.noses import Nose, Window, weakness
+from algpf.studies.curves.noses import Nose, weakness
 from algpf.studies.margin.result import Margin
+from algpf.studies.margin.standing import with_standing
 
-MOST_ENCLOSED_BUSES = 600  # the interval test inverts a dense matrix of four times this side
+MOST_WHOLE_CURVE_BUSES = 100  # beyond, the lower branch takes longer than the margin
 _LIGHTEST = 1e-4
 
 _Rays = tuple[Stop | None, Stop]  # down and up from one solution
@@ -52,6 +53,9 @@ def margin(
     ranges: Ranges = None,
     branches: bool = False,
     global_bound: bool = False,
+    prove: bool | None = None,
+    watch: Sequence[int] = (),
+    whole_curves: bool | None = None,
     method: str | None = None,
     set: Settings = None,
     **options: Unpack[RunOptions],
@@ -66,6 +70,10 @@ def margin(
     ranges: The extent of the nose curves, as in {"lam": (0.5, 3)}. The margin is not affected.
     branches: Add all other real branches to the nose curves.
     global_bound: Also bound `lam` on every branch, by a relaxation.
+    prove: Prove the whole branch, or not. By default that is done up to 300 buses.
+    watch: Buses whose nose curves are wanted beside the weakest one's.
+    whole_curves: Follow the nose curves down to no load and through the lower branch, or not. By
+        default that is done up to 100 buses, and with `watch`, `ranges` or `branches`.
     method: exact adds the polynomial, and trace leaves it out. By default it is added if quick.
     """
     run = Run(**options)
@@ -81,14 +89,20 @@ def margin(
     if branches and switch_pv:
         raise InputError("--branches does not go with --switch-pv.")
 
+    watched = _buses(network, watch)
+    if whole_curves is None:
+        whole_curves = len(network.buses) <= MOST_WHOLE_CURVE_BUSES or bool(
+            watched or window or branches
+        )
+
     model = FlowModel(network, parse_parameters(network, rates), scale_generation)
-    steps = np.array(list(rates.values()))
-    section = Section(Solver(model, run, switch_pv), model.base - steps, steps)
+    origin = [value_of(network, name) - rate for name, rate in rates.items()]
+    section = Section(Solver(model, run, switch_pv), origin, list(rates.values()))
     bounds = Limits(model, parse_kinds(limits), switch_pv)
-    lowest = _LIGHTEST if rates == {"lam": 1.0} else -math.inf
-    start, notes = _start(section, bounds, lowest)
+    start, notes = _start(section, bounds, _LIGHTEST if rates == {"lam": 1} else -math.inf)
     stop = section.towards(start, math.inf, bounds)
-    result = _describe(section, bounds, stop, rates, notes)
+    result = _describe(section, bounds, stop, rates, watched, notes)
+    result = with_standing(result, section, bounds, start, stop, prove)
 
     folds = None
     # A margin should be instant, so the polynomial comes unasked only where it is too.
@@ -99,19 +113,25 @@ def margin(
         result = _with_global_bound(result, network, run)
     if math.isinf(result.lam):
         return result
-    return _with_curves(result, section, start, stop, window, branches, folds)
+    return _with_curves(result, section, start, stop, window, whole_curves, branches, folds)
 
 
-def _rates(direction: Mapping[str, Number] | None, scale_generation: bool) -> dict[str, float]:
+def _rates(direction: Mapping[str, Number] | None, scale_generation: bool) -> dict[str, Fraction]:
     if direction is not None and not isinstance(direction, Mapping):
         raise InputError("direction must be a dictionary, as in direction={'Pd2': 1}.")
     given = direction or {"lam": 1}
-    rates = {name: real(rate, f"--direction {name}") for name, rate in given.items()}
-    if max(map(abs, rates.values())) < 1e-9:
+    rates = {name: exact(rate, f"--direction {name}") for name, rate in given.items()}
+    if max(abs(real(rate, f"--direction {name}")) for name, rate in given.items()) < 1e-9:
         raise InputError("--direction: every rate is zero, so nothing would move.")
     if scale_generation and "lam" not in rates:
         raise InputError("--scale-generation acts through lam. Add --direction lam=1.")
     return rates
+
+
+def _buses(network: Network, watch: Sequence[int]) -> tuple[int, ...]:
+    if isinstance(watch, str) or not isinstance(watch, Iterable):
+        raise InputError("watch must be a list of bus numbers, as in watch=[5, 7].")
+    return tuple(dict.fromkeys(network.bus(number).id for number in watch))
 
 
 def _start(section: Section, limits: Limits, lowest: float) -> tuple[State, list[str]]:
@@ -126,7 +146,7 @@ def _start(section: Section, limits: Limits, lowest: float) -> tuple[State, list
         )
     inside = section.within(state, limits, lowest)
     if inside is state:
-        return state, []
+        return state, list(state.notes)
     slacks = limits.slacks(state.z)
     worst, others = limits.items[int(slacks.argmin())].label, int((slacks < 0).sum()) - 1
     broken = worst + (f" and {others} other limit{'s' * (others > 1)}" if others else "")
@@ -137,31 +157,37 @@ def _start(section: Section, limits: Limits, lowest: float) -> tuple[State, list
         )
     place = section.place(inside.z)
     if place < section.place(state.z):
-        return inside, [f"At lam = {section.place(state.z):g} the case violates {broken}."]
-    return inside, [f"The case violates {broken}. All limits hold from lam = {place:.7g} up."]
+        return inside, [
+            *state.notes,
+            f"At lam = {section.place(state.z):g} the case violates {broken}.",
+        ]
+    return inside, [
+        *state.notes,
+        f"The case violates {broken}. All limits hold from lam = {place:.7g} up.",
+    ]
 
 
 def _describe(
-    section: Section, limits: Limits, stop: Stop, rates: dict[str, float], notes: list[str]
+    section: Section,
+    limits: Limits,
+    stop: Stop,
+    rates: dict[str, Fraction],
+    watched: tuple[int, ...],
+    notes: list[str],
 ) -> Margin:
     solver, model, network = section.solver, section.model, section.model.network
-    lam = section.place(stop.state.z)
-    end = terminal(solver, limits, stop, section.equations(stop.state.on), lam)
-    z, enclosure, by_p, by_q = stop.state.z, None, None, None
+    z, lam = stop.state.z, section.place(stop.state.z)
+    by_load = sensitivities(solver, limits, stop)
     if stop.cause == "reach":
         notes.append(f"The operating solution was followed to lam = {lam:.3g}.")
         if not any(bus.pd or bus.qd for bus in network.buses) and rates == {"lam": 1.0}:
             notes.append("The network has no load for lam to multiply. Use --direction.")
         lam = math.inf
-    elif end is None:
+    elif by_load is None and stop.cause != ZERO_VOLTAGE:
         notes.append(
-            "The limit is not a simple one, as when identical parts collapse together, "
-            "so it has no enclosure and no sensitivities."
+            "Another branch meets this one at its end, as when identical parts collapse together, "
+            "so there are no sensitivities."
         )
-    else:
-        lam, z = end.value, end.z
-        enclosure = _enclosure(end, len(network.buses), solver.run, notes)
-        by_p, by_q = sensitivities(solver, limits, stop, end)
     if model.scale_generation:
         notes.append("lam multiplies active generation as well as the loads.")
     shares = weakness(section, stop)
@@ -175,34 +201,20 @@ def _describe(
         base_mva=float(network.base_mva),
         polynomial=None,
         lam=lam,
-        enclosure=enclosure,
+        enclosure=None,
         cause="none" if stop.cause == "reach" else solver.cause(stop, limits),
-        direction=rates,
+        direction={name: float(rate) for name, rate in rates.items()},
         load=(model.total_load(model.base), model.total_load(z[model.size : model.width])),
         buses=tuple(network.index),
         vm=tuple(np.abs(model.voltages(z)).tolist()),
         weakness=tuple(shares.tolist()),
         weakest=tuple(network.buses[k].id for k in ranked if shares[k] > 1e-6 or k == ranked[0]),
-        sensitivity_p=by_p,
-        sensitivity_q=by_q,
+        sensitivity_p=None if by_load is None else tuple(by_load[0].tolist()),
+        sensitivity_q=None if by_load is None else tuple(by_load[1].tolist()),
         switched=tuple(map(solver.switches.label, sorted(stop.state.on))),
         curves=(),
+        watched=watched,
     )
-
-
-def _enclosure(end: Terminal, buses: int, run: Run, notes: list[str]) -> tuple[float, float] | None:
-    if buses > MOST_ENCLOSED_BUSES and not run.force:
-        notes.append(
-            f"The interval test is left out above {MOST_ENCLOSED_BUSES} buses; --force runs it."
-        )
-        return None
-    radius = end.radius()
-    if radius is None:
-        notes.append(
-            "The interval test failed: the equations at the limit are too ill-conditioned."
-        )
-        return None
-    return interval(end.value, radius)
 
 
 def _with_polynomial(
@@ -217,7 +229,7 @@ def _with_polynomial(
 
     exact, choice = exact_or_not(method, run, compute)
     if exact is None:
-        return result, None  # a margin is numerical by nature, so the choice needs no note
+        return result, None  # the margin stands without it, so the choice needs no note
     polynomial, notes = exact.polynomial, [*choice, *exact.notes]
     folds, marked = roots, _ = named_roots(polynomial, [result.lam], True, run)
     if stop.cause == "limit":
@@ -257,19 +269,20 @@ def _with_curves(
     start: State,
     stop: Stop,
     window: Window | None,
+    whole: bool,
     branches: bool,
     folds: Sequence[float] | None,
 ) -> Margin:
     """Add the nose curve, which runs on past any operating limit to the point of collapse."""
     if window is None:
-        window, rays = _whole_nose(result, section, start, stop, folds if branches else None)
+        window, rays = _whole_nose(result, section, start, stop, whole, folds if branches else None)
     else:
         rays = _rays_within(section, start, window)
-    nose = Nose(section, window, section.model.network.index[result.weakest[0]])
+    nose = Nose(section, window, [result.weakest[0], *result.watched])
     if rays is None:
         nose.notes.append("The operating branch is out of the range.")
     else:
-        nose.add_operating(*rays, branches)
+        nose.add_operating(*rays, whole)
     if branches:
         nose.add_others("lam", folds)
     notes = tuple(dict.fromkeys([*result.notes, *nose.notes]))
@@ -277,16 +290,21 @@ def _with_curves(
 
 
 def _whole_nose(
-    result: Margin, section: Section, start: State, stop: Stop, folds: Sequence[float] | None
+    result: Margin,
+    section: Section,
+    start: State,
+    stop: Stop,
+    whole: bool,
+    folds: Sequence[float] | None,
 ) -> tuple[Window, _Rays | None]:
     """Return a window from a light load to the collapse and past `folds`, and the rays in it."""
     here = section.place(start.z)
     low = 0.01 * min(here, 1) if result.direction == {"lam": 1.0} else min(here, 1.0)
     up, down = stop, None
     try:
-        if stop.cause == "limit":
+        if whole and stop.cause == "limit":
             up = section.towards(start, 10 * max(result.lam, 1))
-        if low < here and not section.is_large:
+        if whole and low < here:
             down = section.towards(start, low)
     except LimitError:
         section.solver.run.check()  # otherwise only the picture is shorter

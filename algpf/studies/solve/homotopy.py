@@ -1,5 +1,6 @@
 """All solutions by homotopy continuation, with a certificate for each simple one."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,6 @@ from algpf.homotopy.certificates import Verdict
 from algpf.homotopy.roots import Census, find_roots
 from algpf.homotopy.starts import MAX_COORDINATES, Groups
 from algpf.homotopy.system import Floats, Points
-from algpf.numerics.enclosure import interval
 from algpf.runtime.assurance import Assurance
 from algpf.runtime.errors import LimitError
 from algpf.runtime.run import Run
@@ -49,7 +49,9 @@ def solve_system(system: PolynomialSystem, run: Run, start: str | None = None) -
     """Return the real roots of a square polynomial system."""
     census = find_roots(system, run, start)
     roots = sorted(real_roots(census), key=lambda root: [float(f"{x:.9g}") for x in root[0].real])
-    boxes = tuple(tuple(map(interval, x.real, radii)) for x, radii, _ in roots if radii is not None)
+    boxes = tuple(
+        tuple(map(_interval, x.real, radii)) for x, radii, _ in roots if radii is not None
+    )
     return Roots(
         seed=run.seed,
         variables=system.variables,
@@ -173,3 +175,8 @@ def _notes(census: Census) -> list[str]:
     if census.paths["failed"] or census.mirrored:
         notes.append("Some paths failed or strayed. Try another --seed, or --method exact.")
     return notes
+
+
+def _interval(centre: float, radius: float) -> tuple[float, float]:
+    """Return centre - radius and centre + radius, rounded outwards."""
+    return math.nextafter(centre - radius, -math.inf), math.nextafter(centre + radius, math.inf)

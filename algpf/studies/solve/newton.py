@@ -1,19 +1,17 @@
-"""One solution by Newton's method."""
-
-from dataclasses import replace
+"""One solution: the operating one, or else any that Newton's method finds."""
 
 from algpf.grid.network import Network
-from algpf.grid.operating.start import operating_point
+from algpf.grid.operating.solution import operating_point
 from algpf.runtime.assurance import Assurance
 from algpf.runtime.run import Run
 from algpf.studies.solve.result import Found, Solutions, collect
 
 
-def solve(network: Network, run: Run) -> Solutions:
-    """Return the solution that Newton's method reaches, if it reaches one."""
-    outcome = operating_point(network, run)
+def solve(network: Network, run: Run, switch_pv: bool = False) -> Solutions:
+    """With `switch_pv`, a PV bus that would pass a reactive limit becomes PQ at that limit."""
+    outcome = operating_point(network, run, switch_pv)
     stalled = "Newton's method stalled. The load may be past its limit, which `margin` finds."
-    result = collect(
+    return collect(
         network,
         [Found(outcome.voltages)] if outcome.converged else [],
         run,
@@ -21,12 +19,5 @@ def solve(network: Network, run: Run) -> Solutions:
         assurance=Assurance.NUMERICAL if outcome.converged else Assurance.PARTIAL,
         complete=False,
         details={"iterations": outcome.iterations, "mismatch": outcome.mismatch},
-        notes=[] if outcome.converged else [stalled],
+        notes=outcome.notes if outcome.converged else [stalled],
     )
-    if result.solutions and result.solutions[0].unstable:
-        doubt = (
-            "The Jacobian has an unstable eigenvalue here. Unless a series capacitor or a very "
-            "resistive line explains it, this is not the operating solution."
-        )
-        return replace(result, notes=(doubt, *result.notes))
-    return result

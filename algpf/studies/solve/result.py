@@ -12,11 +12,15 @@ import numpy as np
 from algpf.grid.formulations.floating import Phasors
 from algpf.grid.network import Network
 from algpf.grid.operating.model import FlowModel, reference_angles
+from algpf.grid.operating.rays import NO_OPERATING_SOLUTION
+from algpf.grid.operating.solution import beyond_reactive_limits
+from algpf.grid.operating.start import ramp
 from algpf.runtime.assurance import Assurance
 from algpf.runtime.files import FilePath
 from algpf.runtime.result import Result, same_length
 from algpf.runtime.run import Run
 from algpf.runtime.tables import table
+from algpf.runtime.text import some
 from algpf.studies.common.drawing import save
 
 if TYPE_CHECKING:
@@ -29,6 +33,7 @@ _MAX_PROFILE_BUSES = 40
 _MAX_PROFILE_SOLUTIONS = 4
 _ROUNDING = 64 * float(np.finfo(float).eps)
 _UNSTABLE_MARGIN = 1e-12
+_SAME_SOLUTION = 1e-3  # per unit; numerical methods place a multiple solution no better
 
 
 class Status(StrEnum):
@@ -105,7 +110,7 @@ class _Census(Result):
 
 @dataclass(frozen=True, kw_only=True)
 class Solutions(_Census):
-    """The real solutions of a power flow. The operating one, with the least current, is first."""
+    """The real solutions of a power flow. The operating one is first."""
 
     case: str
     buses: tuple[int, ...]
@@ -241,14 +246,23 @@ def collect(
     """Describe and order what a method found. The network's own notes are added."""
     found = list(found)
     describer = _Describer(network, len(found))
-    ranked = []
-    for item in found:
+    ranked, phasors = [], np.array([item.voltages for item in found], dtype=complex)
+    for item, voltages in zip(found, phasors, strict=True):
         run.check()
-        voltages = np.asarray(item.voltages, dtype=complex)
-        ranked.append((describer.stress(voltages), describer.describe(voltages, item)))
+        ranked.append((describer.stress(voltages), describer.describe(voltages, item), voltages))
     # Rounded keys keep the order the same for every seed and method.
-    ranked.sort(key=lambda pair: (float(f"{pair[0]:.7g}"), *_by_lowest_voltage(pair[1])))
-    ordered = [solution for _, solution in ranked]
+    ranked.sort(key=lambda entry: (float(f"{entry[0]:.7g}"), *_by_lowest_voltage(entry[1])))
+    notes = list(notes)
+    if ranked and method != "newton":
+        first, doubt = _operating(describer.model, [entry[2] for entry in ranked], run)
+        ranked.insert(0, ranked.pop(first))
+        notes += doubt
+    if ranked and (passed := beyond_reactive_limits(describer.model, ranked[0][2])):
+        notes.append(
+            f"The first solution is beyond reactive limits: {some(passed)}. "
+            "--switch-pv holds generators within them."
+        )
+    ordered = [entry[1] for entry in ranked]
     ordered[1:] = sorted(ordered[1:], key=_by_lowest_voltage)
     return Solutions(
         method=method,
@@ -264,6 +278,17 @@ def collect(
         details=dict(details or {}),
         min_voltage=min_voltage,
     )
+
+
+def _operating(model: FlowModel, solutions: list[Phasors], run: Run) -> tuple[int, list[str]]:
+    """Return the position of the operating solution, or else 0 and a note."""
+    z, otherwise = ramp(model, (), run).z, "The one with the least current is first."
+    if z is None:
+        return 0, [f"{NO_OPERATING_SOLUTION} {otherwise}"]
+    gaps = abs(np.array(solutions) - model.voltages(z)).max(axis=1)
+    if gaps.min() > _SAME_SOLUTION:
+        return 0, [f"The operating solution is not among these. {otherwise}"]
+    return int(gaps.argmin()), []
 
 
 def _by_lowest_voltage(solution: Solution) -> tuple[Any, ...]:

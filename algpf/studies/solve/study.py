@@ -20,7 +20,7 @@ MAX_EXACT_BUSES = 5
 
 System = PolynomialSystem | list[Any] | tuple[Any, ...]
 
-_OPTION_OWNERS = {"min_voltage": "radial", "start": "homotopy"}
+_OPTION_OWNERS = {"min_voltage": "radial", "start": "homotopy", "switch_pv": "newton"}
 
 
 @overload
@@ -43,6 +43,7 @@ def solve(
     set: Settings = None,
     min_voltage: float | None = None,
     start: str | None = None,
+    switch_pv: bool = False,
     **options: Unpack[RunOptions],
 ) -> Solutions: ...
 
@@ -56,6 +57,7 @@ def solve(
     set: Settings = None,
     min_voltage: float | None = None,
     start: str | None = None,
+    switch_pv: bool = False,
     **options: Unpack[RunOptions],
 ) -> Solutions | Roots:
     """Return the real solutions of a network's power flow, or of a square polynomial system.
@@ -65,9 +67,10 @@ def solve(
     method: exact, homotopy, radial, moment or newton. By default a note tells the choice.
     min_voltage: Confine the radial method to solutions above this voltage.
     start: The homotopy's start system: total-degree, two-homogeneous, polyhedral or parameter.
+    switch_pv: With Newton's method, turn a PV bus into PQ at a reactive limit.
     """
     run = Run(**options)
-    given = {"min_voltage": min_voltage, "start": start}
+    given = {"min_voltage": min_voltage, "start": start, "switch_pv": switch_pv or None}
     extras = {name: value for name, value in given.items() if value is not None}
     method = _requested(method, extras)
     if isinstance(case, PolynomialSystem | list | tuple):
@@ -137,7 +140,7 @@ def _solve_by(method: str, network: Network, run: Run, **extras: Any) -> Solutio
             from algpf.studies.solve import moment
 
             return moment.solve(network, run)
-    return newton.solve(network, run)
+    return newton.solve(network, run, **extras)
 
 
 def _solve_system(system: System, run: Run, method: str | None, start: str | None) -> Roots:

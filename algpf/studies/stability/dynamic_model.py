@@ -17,7 +17,7 @@ from algpf.dynamics.description import Description
 from algpf.grid.cases import Case, as_network
 from algpf.grid.machines import dynamic_network
 from algpf.grid.network import Network
-from algpf.grid.operating.start import operating_point
+from algpf.grid.operating.solution import operating_point
 from algpf.runtime.errors import InputError
 from algpf.runtime.files import FilePath
 from algpf.runtime.interface import public
@@ -146,6 +146,7 @@ class DynamicModel:
                 f"{network.name}: no power flow solution was found to take set-points from. "
                 "Build the model at a lighter load, and raise it with --set."
             )
+        network = network.replace(notes=(*flow.notes, *network.notes))
         model = cls.__new__(cls)
         model._grid = network, placement, flow.voltages.tolist(), numbers
         model._description = dynamic_network.describe(*model._grid)

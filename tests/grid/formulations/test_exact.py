@@ -16,7 +16,7 @@ from algpf.grid.model.admittance import rotation
 from algpf.grid.model.circuit import circuit_of
 from algpf.grid.model.parameters import value_of
 from algpf.grid.network import Network
-from algpf.grid.operating.start import operating_point
+from algpf.grid.operating.solution import operating_point
 from algpf.studies.equations.study import equations
 from tests.networks import FEATURES, admittance_matrix, networks, supplies
 

@@ -10,7 +10,7 @@ from algpf.grid.formulations.exact import ExactFlow
 from algpf.grid.formulations.floating import FloatFlow
 from algpf.grid.model.admittance import Complex, rotation
 from algpf.grid.model.circuit import Amount, Circuit, Load
-from algpf.numerics.linear import Jacobian
+from algpf.numerics.linear import System
 from algpf.numerics.newton import newton
 
 
@@ -100,7 +100,7 @@ def test_a_delta_load_on_coupled_phases_equals_its_single_phase_twin():
     )  # fmt: skip
     flow = FloatFlow(circuit)
     start = flow.state(np.array([complex(directions[k % 3]) for k in range(6)]))
-    z = newton(Jacobian(flow.equations(), flow.size), start).zero
+    z = newton(System(flow.equations(), flow.size), start).zero
 
     line, current = (own - mutual).inverse(), 0.2 * 3**0.5
     shares = 0, current / (0.5 + current), 0.5 / (0.5 + current)

@@ -5,7 +5,7 @@ from hypothesis import given
 from algpf.grid.cases import load
 from algpf.grid.network import Network
 from algpf.grid.operating.model import FlowModel
-from algpf.grid.operating.start import operating_point
+from algpf.grid.operating.solution import operating_point
 from algpf.studies.info.study import info
 from tests.direct import Polar
 from tests.networks import FEATURES, admittance_matrix, networks, residual

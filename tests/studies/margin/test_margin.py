@@ -32,6 +32,7 @@ def test_the_limit_matches_matpower_and_is_enclosed(case):
     low, high = result.enclosure
     assert result.lam == pytest.approx(LIMITS[case], abs=1e-7)
     assert low < result.lam < high < low + 1e-7
+    assert result.assurance == "proved"
 
 
 def test_the_operating_limit_is_picked_among_the_roots():

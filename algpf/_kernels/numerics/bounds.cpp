@@ -1,0 +1,134 @@
+// The heavy sums of the interval test. numerics/tubes.py accounts for their rounding.
+#include <cmath>
+#include <numeric>
+
+#include "numerics/quadratic.hpp"
+
+namespace algpf::numerics {
+namespace {
+
+// This many rows of the inverse are computed together. Their alignment is that of any allocator.
+constexpr int lanes = 16;
+using Lanes = double __attribute__((vector_size(8 * lanes), aligned(8)));
+
+// The matrices share their places, which are listed by column. Rows and columns are pivots here.
+struct Job {
+    const LU& lu;
+    std::vector<int> starts, rows;
+    std::vector<Vector> matrices, vectors;
+    Vector weights;
+};
+
+ALGPF_INLINE void add_size(Lanes& sum, const Lanes& value, double weight) {
+    for (int lane = 0; lane < lanes; ++lane) sum[lane] += std::abs(value[lane]) * weight;
+}
+
+ALGPF_INLINE void bound_rows(const Job& job, int first, double* sums) {
+    const int size = job.lu.size();
+    Vector storage(std::size_t(size) * lanes);
+    Lanes* inverse = reinterpret_cast<Lanes*>(storage.data());
+    for (int lane = 0; lane < lanes && first + lane < size; ++lane) inverse[first + lane][lane] = 1;
+    job.lu.solve_transposed(inverse, first);
+    Lanes* out = reinterpret_cast<Lanes*>(sums);
+    for (const Vector& matrix : job.matrices) {
+        Lanes sum{};
+        for (int j = 0; j < size; ++j) {
+            Lanes product{};
+            for (int e = job.starts[j]; e < job.starts[j + 1]; ++e)
+                product += matrix[e] * inverse[job.rows[e]];
+            if (&matrix == job.matrices.data() && j >= first && j < first + lanes) {
+                Lanes unit{};
+                unit[j - first] = 1, product -= unit;
+            }
+            add_size(sum, product, job.weights[j]);
+        }
+        *out++ = sum;
+    }
+    for (const Vector& vector : job.vectors) {
+        Lanes sum{};
+        for (int i = 0; i < size; ++i) add_size(sum, inverse[i], vector[i]);
+        *out++ = sum;
+    }
+}
+
+ALGPF_AVX512 void bound_rows_avx512(const Job& job, int first, double* sums) {
+    bound_rows(job, first, sums);
+}
+ALGPF_AVX2 void bound_rows_avx2(const Job& job, int first, double* sums) {
+    bound_rows(job, first, sums);
+}
+void bound_rows_portable(const Job& job, int first, double* sums) { bound_rows(job, first, sums); }
+
+}  // namespace
+
+Vector Quadratic::inverse_bounds(const Linearised& at, Values directions, Values weights,
+                                 Values vectors, const Control& control) const {
+    const Plan& pivots = *at.lu.plan;
+    const std::size_t size = height(), n = width();
+    Job job{at.lu, std::vector<int>(size + 3), std::vector<int>(pattern.columns.size()), {}, {},
+            {}};
+    for (int target : pivots.targets) ++job.starts[target + 2];
+    std::partial_sum(job.starts.begin(), job.starts.end(), job.starts.begin());
+    std::vector<int> sources(job.rows.size());
+    for (int k = 0; k < height(); ++k)
+        for (int e = pattern.starts[pivots.row[k]]; e < pattern.starts[pivots.row[k] + 1]; ++e) {
+            const int place = job.starts[pivots.targets[e] + 1]++;
+            job.rows[place] = k, sources[place] = e;
+        }
+    auto picked = [](Values values, const std::vector<int>& places) {
+        Vector result;
+        for (int place : places) result.push_back(values[place]);
+        return result;
+    };
+    job.weights = picked(weights, pivots.column);
+    job.matrices.push_back(picked(at.entries, sources));
+    for (std::size_t first = 0; first < directions.size(); first += n)
+        job.matrices.push_back(picked(jacobian(directions.subspan(first, n), 0), sources));
+    for (std::size_t first = 0; first < vectors.size(); first += size)
+        job.vectors.push_back(picked(vectors.subspan(first, size), pivots.row));
+
+    const std::size_t count = job.matrices.size() + job.vectors.size();
+    const auto bound = active_isa() == Isa::avx512 ? bound_rows_avx512
+                       : active_isa() == Isa::avx2 ? bound_rows_avx2
+                                                   : bound_rows_portable;
+    Vector result(count * n);
+    parallel_for(control, (size + lanes - 1) / lanes, [&](std::size_t block, int) {
+        Vector sums(count * lanes);
+        bound(job, int(block * lanes), sums.data());
+        for (std::size_t k = block * lanes; k < std::min(size, (block + 1) * lanes); ++k)
+            for (std::size_t m = 0; m < count; ++m)
+                result[m * n + pivots.column[k]] = sums[m * lanes + k % lanes];
+    });
+    return result;
+}
+
+Vector compose(int height, std::span<const std::int64_t> rows, Values coefficients,
+               std::span<const std::int64_t> factors, Values curve, int width) {
+    const std::size_t count = rows.size(), powers = curve.size() / width;
+    const std::size_t degree = count ? factors.size() / count : 0,
+                      length = degree * (powers - 1) + 1;
+    Vector by_variable(curve.size());
+    for (std::size_t k = 0; k < curve.size(); ++k)
+        by_variable[k % width * powers + k / width] = curve[k];
+    std::vector<long double> sums(height * length), product(length);
+    for (std::size_t t = 0; t < count; ++t) {
+        std::size_t used = 1;
+        product[0] = coefficients[t];
+        for (std::size_t d = 0; d < degree; ++d) {
+            if (factors[d * count + t] < 0) continue;
+            const double* x = &by_variable[factors[d * count + t] * powers];
+            for (std::size_t k = used + powers - 1; k--;) {
+                long double sum = 0;
+                for (std::size_t j = k < powers ? 0 : k - powers + 1; j < std::min(used, k + 1);
+                     ++j)
+                    sum += product[j] * x[k - j];
+                product[k] = sum;
+            }
+            used += powers - 1;
+        }
+        for (std::size_t k = 0; k < used; ++k) sums[rows[t] * length + k] += product[k];
+    }
+    return {sums.begin(), sums.end()};
+}
+
+}  // namespace algpf::numerics

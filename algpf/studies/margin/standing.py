@@ -1,0 +1,60 @@
+"""How much of a margin is proved."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from algpf.grid.operating.limits import Limits
+from algpf.grid.operating.rays import FOLD, State, Stop
+from algpf.grid.operating.section import Section
+from algpf.runtime.assurance import Assurance
+from algpf.studies.margin.result import Margin
+
+# Each step of a proof takes time in the square of the buses.
+USUALLY_PROVED_BUSES = 300
+USUALLY_ENCLOSED_BUSES = 600
+MOST_PROVED_BUSES = 3000
+
+
+def with_standing(
+    result: Margin, section: Section, limits: Limits, start: State, stop: Stop, prove: bool | None
+) -> Margin:
+    """Prove the whole branch if that is wanted and possible, and otherwise say why not."""
+    buses, force = len(result.buses), section.solver.run.force
+    wanted = buses <= USUALLY_PROVED_BUSES if prove is None else prove
+    if prove is False or stop.cause == "reach":
+        return result
+    if buses > (MOST_PROVED_BUSES if wanted else USUALLY_ENCLOSED_BUSES) and not force:
+        return _noted(result, _left_out(buses))
+    if stop.cause not in (FOLD, "limit", "switch") or not stop.legs[-1].regular:
+        return _noted(result, "Nothing is proved, because the branch is not regular at its end.")
+
+    from algpf.grid.operating.proof import BranchProver
+
+    prover = BranchProver(section, limits)
+    if not wanted:
+        note = _left_out(buses)
+    elif start.on or len(stop.legs) > 1:
+        note = "The branch is not proved, because it turns a corner where a PV bus switches."
+    elif start.ramp is None:
+        note = "The branch is not proved: it starts from no operating solution within the limits."
+    else:
+        verdict = prover.prove(start, stop)
+        if verdict.enclosure is not None:
+            return replace(result, assurance=Assurance.PROVED, enclosure=verdict.enclosure)
+        note = "The proof failed on the way from no load to the operating solution."
+        if verdict.reached is not None:
+            note = f"The proof of the branch got only as far as lam = {verdict.reached:.9g}."
+    return _noted(replace(result, enclosure=prover.enclose(stop)), note)
+
+
+def _left_out(buses: int) -> str:
+    if buses > MOST_PROVED_BUSES:
+        return (
+            f"The proof is left out above {MOST_PROVED_BUSES} buses; it needs --prove and --force."
+        )
+    return f"The proof is left out above {USUALLY_PROVED_BUSES} buses; --prove runs it."
+
+
+def _noted(result: Margin, note: str) -> Margin:
+    return replace(result, notes=(note, *result.notes))
