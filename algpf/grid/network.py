@@ -22,9 +22,10 @@ class Network(NetworkData):
     dictionary, `pg`, `qg` and `vg` are short for a generator there, and a PV or slack bus that is
     given no generator gets an idle one.
 
-    `buses`, `branches` and `generators` hold what is in service, in the order given, and each
-    bus has the type that MATPOWER's rules give it. `all_buses`, `all_branches` and
-    `all_generators` hold everything as it was given.
+    `buses`, `branches` and `generators` hold what is in service and supplied by a slack, in the
+    order given. Each bus has the type that MATPOWER's rules give it, and buses that branches of
+    zero impedance tie together are one. `all_buses`, `all_branches` and `all_generators` hold
+    everything as it was given.
     """
 
     @classmethod

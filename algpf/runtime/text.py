@@ -69,11 +69,16 @@ def decode(data: bytes, source: str) -> str:
     text = text.rstrip("\0\x1a")  # padding, and the end-of-file mark of DOS
     if "\0" in text:
         raise InputError(f"{printable(source)} is not a text file.")
-    if not text.isascii():
-        for lookalike, plain in _LOOKALIKES.items():
-            text = text.replace(lookalike, plain)
-        text = unicodedata.normalize("NFC", text)
+    text = without_lookalikes(text)
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def without_lookalikes(text: str) -> str:
+    if text.isascii():
+        return text
+    for lookalike, plain in _LOOKALIKES.items():
+        text = text.replace(lookalike, plain)
+    return unicodedata.normalize("NFC", text)
 
 
 def printable(text: str, limit: int | None = None) -> str:

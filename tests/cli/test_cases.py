@@ -25,8 +25,7 @@ from tests.grid.formats.samples import sample
             ("7\t9\t0.005", "7\t12\t0.005"),
             "bad.m, line 22: branch 7-12 ends at bus 12, which is not",
         ),
-        (("0.005\t0.15", "0\t0"), "bad.m, line 22: branch 7-9 has zero impedance."),
-        (("0.975\t3\t1", "0.975\t3\t0"), "bad.m, line 10: the island of bus 9 has no slack bus."),
+        (("7\t9\t0.005", "7\t7\t0.005"), "bad.m, line 22: branch 7-7 joins a bus to itself."),
         (("mpc.bus_name", "system('ls');\nmpc.bus_name"), "bad.m, line 24: the statement"),
     ],
 )

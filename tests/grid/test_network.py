@@ -98,9 +98,22 @@ def test_from_networkx():
         ([SLACK | {"vg": 0}], [], "must be positive"),
         ([SLACK], [line(1, 1)], "joins a bus to itself"),
         ([SLACK], [(1, 2)], "branch entry 1: expected a dictionary"),
-        ([SLACK, {"id": 2, "type": "pv"}], [], "island of bus 2 has no slack"),
+        ([{"id": 1}, {"id": 2}], [line(1, 2)], "has no slack bus"),
     ],
 )
 def test_bad_networks(buses, branches, message):
     with pytest.raises(InputError, match=message):
         Network(buses, branches)
+
+
+def test_what_no_slack_supplies_is_left_out_with_its_load():
+    buses = [SLACK, {"id": 2, "pd": 0.5}, {"id": 3, "pd": 0.25, "qd": 0.1}, {"id": 4, "pg": 0.125}]
+    network = Network(buses, [line(3, 4), line(2, 3, in_service=False), line(1, 2)])
+    assert (network.unsupplied, network.islands, network.generators[1:]) == ((3, 4), ((1, 2),), ())
+    assert "25 MW and 10 MVAr of load, and 12.5 MW of generation" in network.notes[0]
+    heavier = network.with_values({"lam": 2, "x1_2": 1})
+    assert len(heavier.notes) == 1 and "50 MW" in heavier.notes[0]
+    assert heavier.branches[0].x == 1
+    assert network.replace(branches=[line(1, 2), line(2, 3), line(3, 4)]).notes == ()
+    with pytest.raises(InputError, match="bus 3 is left out, as no slack supplies it"):
+        network.with_values({"Pd3": 1})

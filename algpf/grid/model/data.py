@@ -1,4 +1,4 @@
-"""A network's exact data, checked: what is in service, the types of buses, and the islands."""
+"""A network's exact data, checked: what is in service and supplied, and the types of buses."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 from algpf.grid.model.elements import (
+    BUS_TYPES,
     ZERO,
     Branch,
     Bus,
@@ -18,8 +19,18 @@ from algpf.grid.model.elements import (
     Table,
     as_element,
 )
+from algpf.grid.model.ties import (
+    Joint,
+    find_joints,
+    is_tie,
+    joined_buses,
+    joined_generators,
+    referred_branch,
+    tie_notes,
+)
 from algpf.runtime.errors import InputError
 from algpf.runtime.numbers import exact
+from algpf.runtime.text import some
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -44,6 +55,10 @@ class NetworkData:
     pv: tuple[int, ...]
     slacks: tuple[int, ...]
     islands: tuple[tuple[int, ...], ...]
+    unsupplied: tuple[int, ...]  # buses in service that no slack reaches
+    joined: dict[int, Joint]  # buses that ties of zero impedance make one with another
+    branch_rows: tuple[int, ...]  # where each of `branches` is in `all_branches`
+    _derived_notes: list[str]
     _generators_at: dict[int, list[Generator]]
     _reference: dict[int, int]
 
@@ -70,11 +85,10 @@ class NetworkData:
             all_generators=given + implied,
         )
         self._check_references()
-        self._select_in_service()
-        own_notes = self._assign_types() + self._find_islands() + self._check_setpoints()
-        if any(branch.shift_deg % 90 for branch in self.branches):
-            own_notes.append("Phase shifts are rounded to rational points of the unit circle.")
-        vars(self)["notes"] = tuple(dict.fromkeys([*notes, *own_notes]))
+        self._select(tuple(bus for bus in all_buses if bus.type != "isolated"))
+        derived = self._assign_types() + self._leave_out_unsupplied() + self._check_setpoints()
+        derived += self._join_tied_buses() + self._index_structure()
+        vars(self).update(notes=tuple(dict.fromkeys([*notes, *derived])), _derived_notes=derived)
 
     def replace(self, **changes: Any) -> Self:
         """Return a copy with some of the constructor's arguments changed."""
@@ -86,12 +100,28 @@ class NetworkData:
             "name": self.name,
             "notes": self.notes,
         }
-        return type(self)(**(arguments | changes))
+        arguments |= changes
+        arguments["buses"] = list(arguments["buses"])
+        if len(arguments["buses"]) == len(self.all_buses):  # then the copy derives its own
+            arguments["notes"] = [n for n in arguments["notes"] if n not in self._derived_notes]
+        return type(self)(**arguments)
+
+    def leader(self, number: int) -> int:
+        """Return the bus that stands for this one in `buses`: itself, unless it is joined."""
+        return self.joined[number].leader if number in self.joined else number
+
+    def why_absent(self, number: int) -> str:
+        if number in self.joined:
+            leader = self.leader(number)
+            return f"bus {number} is merged into bus {leader}, which stands for both. Name that"
+        if number in self.unsupplied:
+            return f"bus {number} is left out, as no slack supplies it"
+        return f"{self.name} has no bus {number} in service"
 
     def bus(self, number: int) -> Bus:
         """Return the in-service bus with this number."""
         if number not in self.index:
-            raise InputError(f"{self.name} has no bus {number} in service.")
+            raise InputError(f"{self.why_absent(number)}.")
         return self.buses[self.index[number]]
 
     def generators_at(self, number: int) -> tuple[Generator, ...]:
@@ -148,6 +178,9 @@ class NetworkData:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, index=MappingProxyType(state["index"]))
+        if "joined" not in state:  # pickled by an earlier version
+            vars(self)["_derived_notes"] = []
+            vars(self).update(vars(self.replace()))
 
     def __repr__(self) -> str:
         return (
@@ -171,30 +204,33 @@ class NetworkData:
                 message = f"a generator is at bus {generator.bus}, which is not in the bus table."
                 raise ElementError(message, "gen", row)
 
-    def _select_in_service(self) -> None:
-        buses = tuple(bus for bus in self.all_buses if bus.type != "isolated")
+    def _select(self, buses: tuple[Bus, ...]) -> None:
+        """Keep these buses, and what is in service among them."""
         if not buses:
             raise InputError("the network has no bus in service.")
-        index = {bus.id: position for position, bus in enumerate(buses)}
-        branches = []
+        numbers = {bus.id for bus in buses}
+        rows = {}
         for row, branch in enumerate(self.all_branches):
-            if not (branch.in_service and branch.from_bus in index and branch.to_bus in index):
-                continue
-            if branch.from_bus == branch.to_bus:
-                raise ElementError(f"{branch.label} joins a bus to itself.", "branch", row)
-            if not (branch.r or branch.x):
-                message = f"{branch.label} has zero impedance. Set r or x, or merge its two buses."
-                raise ElementError(message, "branch", row)
-            branches.append(branch)
-        generators = tuple(g for g in self.all_generators if g.in_service and g.bus in index)
+            if branch.in_service and branch.from_bus in numbers and branch.to_bus in numbers:
+                if branch.from_bus == branch.to_bus:
+                    raise ElementError(f"{branch.label} joins a bus to itself.", "branch", row)
+                rows[row] = branch
+        self._hold(
+            buses, rows, [g for g in self.all_generators if g.in_service and g.bus in numbers]
+        )
+
+    def _hold(
+        self, buses: Sequence[Bus], rows: Mapping[int, Branch], generators: Sequence[Generator]
+    ) -> None:
         generators_at: dict[int, list[Generator]] = {}
         for generator in generators:
             generators_at.setdefault(generator.bus, []).append(generator)
         vars(self).update(
-            buses=buses,
-            index=MappingProxyType(index),
-            branches=tuple(branches),
-            generators=generators,
+            buses=tuple(buses),
+            index=MappingProxyType({bus.id: position for position, bus in enumerate(buses)}),
+            branches=tuple(rows.values()),
+            branch_rows=tuple(rows),
+            generators=tuple(generators),
             _generators_at=generators_at,
         )
 
@@ -212,70 +248,103 @@ class NetworkData:
             if first is not None:
                 buses[self.index[first.id]] = replace(first, type="slack")
                 notes.append(f"There is no slack bus, so the first PV bus, {first.id}, is used.")
-        vars(self).update(
-            buses=tuple(buses),
-            pq=tuple(bus.id for bus in buses if bus.type == "pq"),
-            pv=tuple(bus.id for bus in buses if bus.type == "pv"),
-            slacks=tuple(bus.id for bus in buses if bus.type == "slack"),
-        )
+        vars(self)["buses"] = tuple(buses)
         return notes
 
-    def _find_islands(self) -> list[str]:
+    def _leave_out_unsupplied(self) -> list[str]:
+        """Find the first slack of each bus's island, and drop the buses that have none."""
         neighbours: dict[int, list[int]] = {number: [] for number in self.index}
         for branch in self.branches:
             neighbours[branch.from_bus].append(branch.to_bus)
             neighbours[branch.to_bus].append(branch.from_bus)
         reference: dict[int, int] = {}
-        islands = []
-        for root in (*self.slacks, *self.index):
-            if root in reference:
-                continue
-            reference[root] = root
-            island = [root]
+        for root in (bus.id for bus in self.buses if bus.type == "slack"):
+            island = [] if root in reference else [root]
+            reference.setdefault(root, root)
             for number in island:
                 for neighbour in neighbours[number]:
                     if neighbour not in reference:
                         reference[neighbour] = root
                         island.append(neighbour)
-            island.sort(key=self.index.__getitem__)
-            if self.bus(root).type != "slack":
-                raise self._no_slack(island)
-            islands.append(tuple(island))
-        vars(self).update(islands=tuple(islands), _reference=reference)
-        if any((self.bus(n).va_deg - self.reference(n).va_deg) % 90 for n in self.slacks):
-            return ["Angles between slack buses are rounded to rational points of the unit circle."]
-        return []
+        if not reference:
+            raise self._no_slack()
+        lost = [bus for bus in self.buses if bus.id not in reference]
+        vars(self).update(_reference=reference, unsupplied=tuple(bus.id for bus in lost))
+        if not lost:
+            return []
+        powers = ((b.pd, b.qd, self.generation(b.id)[0]) for b in lost)
+        pd, qd, pg = (_shown(sum(column) * self.base_mva) for column in zip(*powers, strict=True))
+        self._select(tuple(bus for bus in self.buses if bus.id in reference))
+        generation = f", and {pg} MW of generation" * (pg != "0")
+        return [
+            f"Left out, as no slack supplies them: bus {some(self.unsupplied)}, "
+            f"with {pd} MW and {qd} MVAr of load{generation}."
+        ]
 
-    def _no_slack(self, island: list[int]) -> ElementError:
-        members = set(island)
-        rows = [row for row, bus in enumerate(self.all_buses) if bus.id in members]
-        place = f"the island of bus{'es' if len(island) > 1 else ''} {listed(island)}"
-        for row in rows:
-            if self.all_buses[row].type == "slack":
-                number = self.all_buses[row].id
-                message = f"{place} has no slack: bus {number} has no generator in service."
+    def _no_slack(self) -> InputError:
+        for row, bus in enumerate(self.all_buses):
+            if bus.type == "slack":
+                message = f"the network has no slack: bus {bus.id} has no generator in service."
                 return ElementError(message, "bus", row)
-        message = f"{place} has no slack bus. Give it one, connect it, or mark it isolated."
-        return ElementError(message, "bus", rows[0])
+        return InputError("the network has no slack bus. Give one bus that type.")
 
     def _check_setpoints(self) -> list[str]:
         disputed = []
-        for number in (*self.slacks, *self.pv):
+        for number in (bus.id for bus in self.buses if bus.type != "pq"):
             here = self._generators_at[number]
             if here[-1].vg <= 0:
                 message = f"the voltage set-point at bus {number} must be positive."
                 raise ElementError(message, "gen", self.all_generators.index(here[-1]))
             if any(generator.vg != here[-1].vg for generator in here[:-1]):
                 disputed.append(number)
-        note = f"Generators at bus {listed(disputed)} have different set-points"
+        note = f"Generators at bus {some(disputed)} have different set-points"
         return [f"{note}; the last one counts."] if disputed else []
+
+    def _join_tied_buses(self) -> list[str]:
+        joints = vars(self)["joined"] = find_joints(self.buses, [*filter(is_tie, self.branches)])
+        if not joints:
+            return []
+        holding = {bus.id: self.setpoint(bus.id) for bus in self.buses if bus.type != "pq"}
+        rows = {row: referred_branch(self.all_branches[row], joints) for row in self.branch_rows}
+        inner = [
+            rows.pop(row) for row in self.branch_rows if rows[row].from_bus == rows[row].to_bus
+        ]
+        buses = {bus.id: bus for bus in self.buses}
+        notes = tie_notes(buses, self.generators, inner, holding, joints)
+        generators = joined_generators(self.generators, holding, joints)
+        self._hold(joined_buses(self.buses, inner, joints), rows, generators)
+        return notes
+
+    def _index_structure(self) -> list[str]:
+        types = {kind: tuple(b.id for b in self.buses if b.type == kind) for kind in BUS_TYPES}
+        islands: dict[int, list[int]] = {self._reference[number]: [] for number in types["slack"]}
+        for number in self.index:
+            islands[self._reference[number]].append(number)
+        vars(self).update(
+            pq=types["pq"],
+            pv=types["pv"],
+            slacks=types["slack"],
+            islands=tuple(map(tuple, islands.values())),
+        )
+        notes = []
+        if any((self.bus(n).va_deg - self.reference(n).va_deg) % 90 for n in self.slacks):
+            notes.append(
+                "Angles between slack buses are rounded to rational points of the unit circle."
+            )
+        turned: tuple[Branch | Joint, ...] = *self.branches, *self.joined.values()
+        if any(item.shift_deg % 90 for item in turned):
+            notes.append("Phase shifts are rounded to rational points of the unit circle.")
+        return notes
 
 
 AnyNetwork = TypeVar("AnyNetwork", bound=NetworkData)
 
 
-def listed(items: Sequence[object]) -> str:
-    return ", ".join(map(str, items[:6])) + (", ..." if len(items) > 6 else "")
+def _shown(power: Fraction) -> str:
+    try:
+        return f"{float(power):.6g}"
+    except OverflowError:
+        return "over 1e308"
 
 
 def _elements(kind: type[Element], items: Iterable[object], table: Table) -> tuple[Element, ...]:

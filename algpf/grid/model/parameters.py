@@ -8,6 +8,7 @@ from typing import Any
 
 from algpf.grid.model.data import AnyNetwork, NetworkData
 from algpf.grid.model.elements import ONE, Generator
+from algpf.grid.model.ties import Joint, is_tie
 from algpf.runtime.errors import InputError
 from algpf.runtime.numbers import exact
 
@@ -49,8 +50,9 @@ def parse_parameter(network: NetworkData, name: str) -> Parameter:
     if name in ("V", "lam"):
         return Parameter(name, name)
     if match := _AT_BUS.fullmatch(str(name)):
-        _check_bus(network, name, match[1], int(match[2]))
-        return Parameter(name, match[1], int(match[2]))
+        number = _standing_for(network, match[1], int(match[2]))
+        _check_bus(network, name, match[1], number)
+        return Parameter(name, match[1], number)
     if match := _ON_BRANCH.fullmatch(str(name)):
         ends = int(match[2]), int(match[3])
         return Parameter(name, match[1], _find_branch(network, name, ends, match[4]))
@@ -83,25 +85,34 @@ def with_values(network: AnyNetwork, values: Mapping[str, Any]) -> AnyNetwork:
     """Return the network that the symbolic equations describe at these parameter values."""
     if not values:
         return network
-    new = {
-        (parameter.kind, parameter.target): _value(parameter, values[parameter.name])
-        for parameter in parse_parameters(network, values)
-    }
+    parameters = parse_parameters(network, values)
+    new = {(p.kind, p.target): _value(p, values[p.name]) for p in parameters}
     scale = new.get(("lam", -1), ONE)
+    named = {(p.kind, p.target): int(p.name[2:]) for p in parameters if p.kind in ("Pd", "Qd")}
     buses = []
     for bus in network.all_buses:
-        pd, qd = new.get(("Pd", bus.id), bus.pd * scale), new.get(("Qd", bus.id), bus.qd * scale)
-        buses.append(bus if (pd, qd) == (bus.pd, bus.qd) else replace(bus, pd=pd, qd=qd))
+        changes: dict[str, Any] = {}
+        for kind, size, *laws in (("Pd", "pd", "zip_p", "law_p"), ("Qd", "qd", "zip_q", "law_q")):
+            key = kind, network.leader(bus.id)
+            if named.get(key) == bus.id:  # it takes the whole load of any buses merged with it
+                changes |= {law: getattr(network.bus(key[1]), law) for law in laws}
+                changes[size] = new[key]
+            elif getattr(bus, size) and (key in named or scale != 1):
+                changes[size] = 0 if key in named else getattr(bus, size) * scale
+        buses.append(replace(bus, **changes) if changes else bus)
     branches = list(network.all_branches)
     rows = [
-        row
-        for row, branch in enumerate(branches)
-        if branch.in_service and branch.from_bus in network.index and branch.to_bus in network.index
+        (network.branch_rows[at], kind, new[kind, at]) for kind, at in new if kind in ("r", "x")
     ]
-    for (kind, target), value in new.items():
-        if kind in ("r", "x"):
-            change: dict[str, Any] = {kind: value}
-            branches[rows[target]] = replace(branches[rows[target]], **change)
+    for row, kind, value in rows:
+        changes = {kind: value}
+        branches[row] = replace(branches[row], **changes)
+    for row, *_ in rows:
+        if is_tie(branches[row]):
+            raise InputError(
+                f"these values give {branches[row].label} zero impedance, which would merge its "
+                "buses. If that is meant, set r and x to 0 in the case."
+            )
     return network.replace(buses=buses, branches=branches, generators=_generators(network, new))
 
 
@@ -112,10 +123,11 @@ def _generators(network: NetworkData, new: dict[tuple[str, int], Fraction]) -> l
     outputs = {number: value for (kind, number), value in new.items() if kind == "Pg"}
     generators = []
     for generator in network.all_generators:
-        if generator.bus in setpoints:
-            generator = replace(generator, vg=setpoints[generator.bus])
-        if generator.in_service and generator.bus in outputs:
-            change = outputs.pop(generator.bus) - network.generation(generator.bus)[0]
+        leader, ratio, _ = network.joined.get(generator.bus, Joint(generator.bus))
+        if leader in setpoints:
+            generator = replace(generator, vg=setpoints[leader] * ratio)
+        if generator.in_service and leader in outputs:
+            change = outputs.pop(leader) - network.generation(leader)[0]
             generator = replace(generator, pg=generator.pg + change)
         generators.append(generator)
     return generators
@@ -128,9 +140,23 @@ def _value(parameter: Parameter, given: Any) -> Fraction:
     return value
 
 
+def _standing_for(network: NetworkData, kind: str, number: int) -> int:
+    """A merged bus names a quantity of its group if no other bus of the group adds to it."""
+    joint = network.joined.get(number)
+    if joint is None or joint.ratio != 1:
+        return number
+    adding = {
+        "Pd": {bus.id for bus in network.all_buses if bus.pd},
+        "Qd": {bus.id for bus in network.all_buses if bus.qd},
+        "Pg": {unit.bus for unit in network.all_generators if unit.in_service and unit.pg},
+    }.get(kind, set())
+    shared = any(network.leader(other) == joint.leader for other in adding - {number})
+    return number if shared else joint.leader
+
+
 def _check_bus(network: NetworkData, name: str, kind: str, number: int) -> None:
     if number not in network.index:
-        problem = f"{network.name} has no bus {number} in service"
+        problem = network.why_absent(number)
     elif kind == "Vg" and network.bus(number).type == "pq":
         problem = f"bus {number} is a PQ bus, and holds no voltage"
     elif kind == "Pg" and network.bus(number).type == "slack":
@@ -146,13 +172,12 @@ def _find_branch(
     network: NetworkData, name: str, ends: tuple[int, int], circuit: str | None
 ) -> int:
     between = f"between buses {ends[0]} and {ends[1]}"
-    parallel = [
-        position
-        for position, branch in enumerate(network.branches)
-        if (branch.from_bus, branch.to_bus) in (ends, ends[::-1])
-    ]
+    given = [network.all_branches[row] for row in network.branch_rows]
+    parallel = [k for k, b in enumerate(given) if (b.from_bus, b.to_bus) in (ends, ends[::-1])]
     if not parallel:
-        raise InputError(f"unknown parameter {name}: no branch is in service {between}.")
+        merged = ends[0] != ends[1] and network.leader(ends[0]) == network.leader(ends[1])
+        problem = "zero impedance leaves no branch" if merged else "no branch is in service"
+        raise InputError(f"unknown parameter {name}: {problem} {between}.")
     if circuit is None and len(parallel) > 1:
         raise InputError(
             f"parameter {name} is ambiguous: {len(parallel)} branches run {between}. "
@@ -162,4 +187,10 @@ def _find_branch(
         raise InputError(
             f"unknown parameter {name}: the branches {between} are numbered 1 to {len(parallel)}."
         )
-    return parallel[int(circuit or 1) - 1]
+    position = parallel[int(circuit or 1) - 1]
+    if network.joined.get(end := given[position].to_bus, Joint(end)).ratio != 1:
+        raise InputError(
+            f"{name} cannot be a parameter, as bus {end} is merged through an ideal transformer. "
+            "Give that an impedance."
+        )
+    return position

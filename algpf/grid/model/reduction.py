@@ -53,7 +53,8 @@ def part_behind(network: AnyNetwork, number: int, voltage: Fraction) -> AnyNetwo
 
 def without_part(network: AnyNetwork, number: int) -> AnyNetwork:
     """Return the network with everything behind a bus taken away."""
-    behind = buses_behind(network, number)
+    leaders = buses_behind(network, number)
+    behind = {bus.id for bus in network.all_buses if network.leader(bus.id) in leaders}
     return network.replace(
         buses=[bus for bus in network.all_buses if bus.id not in behind],
         branches=[b for b in network.all_branches if not {b.from_bus, b.to_bus} & behind],
@@ -70,6 +71,7 @@ def with_load(
     old = network.bus(number)
     if old.law_p or old.law_q:
         raise InputError(f"the load at bus {number} is not a ZIP load, so none can be added to it.")
+    old = next(bus for bus in network.all_buses if bus.id == number)  # without merged ones
     pd, zip_p = _merged(old.pd, old.zip_p, active)
     qd, zip_q = _merged(old.qd, old.zip_q, reactive)
     return network.replace(

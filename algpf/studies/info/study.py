@@ -88,8 +88,12 @@ def info(
         sum_pd_pu=active,
         sum_qd_pu=reactive,
         out_of_service={
-            "buses": len(network.all_buses) - len(network.buses),
-            "branches": len(network.all_branches) - len(network.branches),
+            "buses": sum(network.leader(b.id) not in network.index for b in network.all_buses),
+            "branches": sum(
+                not b.in_service
+                or any(network.leader(e) not in network.index for e in (b.from_bus, b.to_bus))
+                for b in network.all_branches
+            ),
             "generators": len(network.all_generators) - len(network.generators),
         },
     )

@@ -32,6 +32,7 @@ from algpf.studies.common.choices import (
     parse_ranges,
     real,
 )
+from algpf.studies.common.merged import with_merged_buses
 from algpf.studies.curves.noses import Nose, weakness
 from algpf.studies.margin.result import Margin
 from algpf.studies.margin.standing import with_standing
@@ -103,6 +104,7 @@ def margin(
     stop = section.towards(start, math.inf, bounds)
     result = _describe(section, bounds, stop, rates, watched, notes)
     result = with_standing(result, section, bounds, start, stop, prove)
+    result = with_merged_buses(result, network)
 
     folds = None
     # A margin should be instant, so the polynomial comes unasked only where it is too.

@@ -27,6 +27,7 @@ from algpf.runtime.files import FilePath, require_writable, write_atomic
 from algpf.runtime.interface import study
 from algpf.runtime.numbers import Number, exact
 from algpf.runtime.run import Run, RunOptions
+from algpf.studies.common.merged import with_merged_buses
 from algpf.studies.opf.result import OptimalPowerFlow, Round
 
 EXACT_GAP = 1e-5  # the relative gap at which a point meets the bound
@@ -81,7 +82,7 @@ def opf(
         search.raise_orders_until(gap)
     else:
         search.solve(search.relaxation(order), dict.fromkeys(solved.index, order))
-    return _report(search, network, home)
+    return with_merged_buses(_report(search, network, home), network)
 
 
 def _check_options(

@@ -11,6 +11,7 @@ from algpf.grid.network import Network
 from algpf.runtime.errors import InputError, LimitError
 from algpf.runtime.interface import study
 from algpf.runtime.run import Run, RunOptions
+from algpf.studies.common.merged import with_merged_buses
 from algpf.studies.solve import newton
 from algpf.studies.solve.result import Roots, Solutions
 
@@ -77,7 +78,8 @@ def solve(
         if set or method not in (None, "exact", "homotopy"):
             raise InputError("A polynomial system takes the method exact or homotopy, and no set.")
         return _solve_system(case, run, method, start)
-    return solve_network(as_network(case, set), run, method, **extras)
+    network = as_network(case, set)
+    return with_merged_buses(solve_network(network, run, method, **extras), network)
 
 
 def solve_network(
