@@ -96,8 +96,8 @@ def convert(_: Output, case: str, target: Path, **arguments: Any) -> None:
 
     Example: algpf convert mesh3 heavy.m --set lam=2
     """
-    from algpf.grid.cases import find_case
     from algpf.grid.formats.matpower_writer import writing_notes
+    from algpf.grid.formats.names import find_case
 
     network = algpf.load(case, **arguments)
     if target.exists() and target.samefile(find_case(case)):

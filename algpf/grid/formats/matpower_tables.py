@@ -8,7 +8,8 @@ from dataclasses import replace
 from fractions import Fraction
 from typing import Any, TypeVar
 
-from algpf.grid.formats.matlab.values import Cell, Matrix, Number, Value
+from algpf.grid.formats.converters import converter, dc_note, with_converters
+from algpf.grid.formats.matlab.values import Cell, Matrix, NonReal, Number, Value
 from algpf.grid.formats.places import at_line, located
 from algpf.grid.model.data import NetworkData
 from algpf.grid.model.elements import (
@@ -28,7 +29,9 @@ from algpf.runtime.text import printable
 
 MAX_COST_DEGREE = 20
 
-_LEAST_COLUMNS = {"bus": 13, "gen": 10, "branch": 11, "gencost": 4, "bus_zip": 6, "bus_law": 4}
+_LEAST_COLUMNS = {
+    "bus": 13, "gen": 10, "branch": 11, "gencost": 4, "dcline": 17, "bus_zip": 6, "bus_law": 4,
+}  # fmt: skip
 _READ = {"version", "baseMVA", "bus_name", "bus_offset", *_LEAST_COLUMNS}
 _LABELS_AND_RESULTS = {
     "areas", "gentype", "genfuel", "gen_name", "branch_name", "name", "order", "success", "et",
@@ -50,7 +53,11 @@ def network_from_fields(
             raise InputError("baseMVA must be positive.")
         rows = _Rows(base, int(offset), _is_version_2(case, tables["branch"]))
     with located(source, {"gen": places["gencost"]}):
-        costs = _paired(_convert(tables["gencost"], "gen", rows.cost), len(tables["gen"].rows))
+        given, count = _convert(tables["gencost"], "gen", rows.cost), len(tables["gen"].rows)
+    if len(given) not in (0, count, 2 * count):
+        misfit = f"it has {len(given)} rows and needs {count} or {2 * count}"
+        given, notes = [], (*notes, f"Left out: gencost, as {misfit}.")
+    costs = _paired(given, count)
     with located(source, places):
         names = _names(case.get("bus_name"), len(tables["bus"].rows))
         buses = _convert(tables["bus"], "bus", rows.bus, names)
@@ -60,7 +67,15 @@ def network_from_fields(
         buses = _with_zip(buses, tables["bus_zip"])
     with located(source, {"bus": places["bus_law"]}):
         buses = _with_laws(buses, tables["bus_law"], rows.offset)
-    notes += _left_out(case, tables["gen"], rows.version_2)
+    with located(source, {"gen": places["dcline"]}):
+        dead = {bus.id for bus in buses if bus.type == "isolated"}
+        lines = _convert(tables["dcline"], "gen", rows.dc_line)
+        running = [
+            k for k, ends in enumerate(lines) if ends and dead.isdisjoint(e.bus for e in ends)
+        ]
+    buses, generators = with_converters(buses, generators, [e for k in running for e in lines[k]])
+    places["gen"] += [places["dcline"][k] for k in running for _ in lines[k]]
+    notes += (*dc_note(len(running)), *_left_out(case, tables["gen"], rows.version_2))
     with located(source, places):
         return NetworkData(buses, branches, generators, base_mva=base, name=name, notes=notes)
 
@@ -76,6 +91,10 @@ def _table(case: Mapping[str, Value], key: str, source: str) -> Matrix:
             f"{_places(matrix, key, source)[0]}: the {key} table has {matrix.shape[1]} columns, "
             f"and needs at least {_LEAST_COLUMNS[key]}."
         )
+    for number, row in enumerate(matrix.rows):
+        if NonReal in map(type, row):
+            place = _places(matrix, key, source)[number]
+            raise InputError(f"{place}: the {key} table holds a complex number.")
     return matrix
 
 
@@ -171,6 +190,19 @@ class _Rows:
             rate_a, rate_b, rate_c, low, high, bool(_status(row[10])),
         )  # fmt: skip
 
+    def dc_line(self, row: list[Any]) -> list[Generator]:
+        """Return the two ends as `toggle_dcline` makes them, or none for a line that is off."""
+        if _status(row[2]) <= 0:
+            return []
+        sent, fixed_loss, share = (exact(row[k], "a DC line's power") for k in (3, 15, 16))
+        return [
+            converter(
+                self.number(row[k]), self.per_unit(power), self.per_unit(row[5 + k]), row[7 + k],
+                (self.per_unit(row[11 + 2 * k]), self.per_unit(row[12 + 2 * k])),
+            )
+            for k, power in enumerate((-sent, sent - fixed_loss - share * sent))
+        ]  # fmt: skip
+
     def cost(self, row: list[Any]) -> Cost:
         model, startup, shutdown, count = row[:4]
         if model not in (1, 2):
@@ -202,9 +234,6 @@ def _bus_type(code: Number) -> BusType:
 
 def _paired(costs: list[Cost], count: int) -> list[tuple[Cost | None, Cost | None]]:
     """Return the active and the reactive cost of each of `count` generators."""
-    if len(costs) not in (0, count, 2 * count):
-        message = f"gencost has {len(costs)} rows, but needs {count} or {2 * count}."
-        raise ElementError(message, "gen", 0)
     given = [cost if cost.coefficients or cost.points else None for cost in costs]
     given += [None] * (2 * count - len(given))
     return list(zip(given[:count], given[count:], strict=True))
@@ -226,12 +255,12 @@ def _with_laws(buses: list[Bus], table: Matrix, offset: int) -> list[Bus]:
     position = {bus.id: k for k, bus in enumerate(buses)} if table.rows else {}
     laws: dict[tuple[int, str], list[tuple[int, Any]]] = {}
     for row, (number, reactive, *pair) in enumerate(table.rows):
-        if number - offset not in position or reactive not in (0, 1):
+        if number.real - offset not in position or reactive not in (0, 1):
             message = (
                 "a row of bus_law begins with a bus of the bus table, then 0 for P or 1 for Q."
             )
             raise ElementError(message, "bus", row)
-        key = position[int(number - offset)], "law_q" if reactive else "law_p"
+        key = position[int(number.real - offset)], "law_q" if reactive else "law_p"
         laws.setdefault(key, []).append((row, pair[:2]))
     for (k, name), rows in laws.items():
         change: dict[str, Any] = {name: [pair for _, pair in rows]}
@@ -256,14 +285,10 @@ def _left_out(case: Mapping[str, Value], generators: Matrix, version_2: bool) ->
         for key, value in case.items()
         if key not in _READ | _LABELS_AND_RESULTS and value not in (Matrix([]), Cell(()), {})
     }
-    if isinstance(lines := others.get("dcline"), Matrix) and lines.shape[1] > 2:
-        del others["dcline"]
-        if count := sum(row[2] > 0 for row in lines.rows):
-            notes.append(f"Left out: {count} DC line(s), as in MATPOWER's default power flow.")
     if others:
         notes.append(f"Left out: the case's field(s) {printable(', '.join(others), 200)}.")
     if version_2 and any(any(row[10:12]) and any(row[12:16]) for row in generators.rows):
         notes.append("Left out: the generators' PQ capability curves.")
-    if any(row[9] < 0 and row[8] == 0 and any(row[3:5]) for row in generators.rows):
+    if any(row[9].real < 0 and row[8] == 0 and any(row[3:5]) for row in generators.rows):
         notes.append("Left out: the fixed power factor of dispatchable loads.")
     return tuple(notes)

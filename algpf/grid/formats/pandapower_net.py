@@ -3,72 +3,58 @@
 from __future__ import annotations
 
 import copy
-import logging
 import math
-import warnings
+from collections import Counter
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
 from algpf.grid.formats import pypower
+from algpf.grid.formats.converters import converter, dc_note, with_converters
+from algpf.grid.formats.documents import ROUNDING_NOTE, calling, rounded
 from algpf.grid.formats.loads import with_load
 from algpf.grid.formats.places import located
 from algpf.grid.model.data import NetworkData
 from algpf.grid.model.elements import ZERO, Cost, Generator
-from algpf.runtime.errors import AlgpfError, InputError
+from algpf.runtime.errors import InputError
 from algpf.runtime.numbers import exact
-from algpf.runtime.text import printable
-
-DIGITS = 14  # pandapower's change to per unit leaves noise in the last two
+from algpf.runtime.text import printable, some
 
 _NOT_HELD = (
-    "dcline", "controller", "svc", "ssc", "tcsc", "vsc", "vsc_stacked", "vsc_bipolar", "b2b_vsc",
+    "controller", "svc", "ssc", "tcsc", "vsc", "vsc_stacked", "vsc_bipolar", "b2b_vsc",
     "bi_vsc", "line_dc", "load_dc", "source_dc", "bus_dc",
 )  # fmt: skip
 _AT_BUSES = (
     "load", "sgen", "motor", "storage", "asymmetric_load", "asymmetric_sgen", "gen", "ext_grid",
-    "shunt", "ward", "xward", "switch", "line", "trafo", "trafo3w", "impedance",
+    "shunt", "ward", "xward", "switch", "line", "trafo", "trafo3w", "impedance", "dcline",
 )  # fmt: skip
 _BUS_COLUMNS = ("bus", "from_bus", "to_bus", "hv_bus", "mv_bus", "lv_bus")
-_USED_OPTIONS = {"trafo_model": "t", "switch_rx_ratio": 2, "calculate_voltage_angles": True}
-_CHANGING_OPTIONS = ("enforce_q_lims", "distributed_slack", "consider_line_temperature", "tdpf")
+_MODEL_OPTIONS = (
+    "trafo_model", "trafo3w_losses", "switch_rx_ratio", "calculate_voltage_angles",
+    "neglect_open_switch_branches", "consider_line_temperature", "enforce_p_lims",
+)  # fmt: skip
+_OPTIONS_NOT_HELD = {
+    "enforce_q_lims": "option enforce_q_lims (use --switch-pv)",
+    "distributed_slack": "option distributed_slack",
+    "tdpf": "option tdpf",
+}
 _LIMITS = {"pmin": "min_p_mw", "pmax": "max_p_mw", "qmin": "min_q_mvar", "qmax": "max_q_mvar"}
 _ISOLATED = 4
 
 
-@contextmanager
-def calling_pandapower(source: str) -> Iterator[None]:
-    """Keep pandapower quiet, and turn whatever it raises on odd tables into one line."""
-    logger = logging.getLogger("pandapower")
-    level = logger.level
-    logger.setLevel(logging.CRITICAL)
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            yield
-    except AlgpfError:
-        raise
-    except ModuleNotFoundError:
-        raise InputError(f"{source} needs pandapower. Run: pip install pandapower") from None
-    except Exception as error:
-        cause = printable(f"{type(error).__name__}: {error}", 200)
-        raise InputError(f"{source}: pandapower cannot convert it ({cause}).") from None
-    finally:
-        logger.setLevel(level)
-
-
 def convert(net: Any, source: str = "the pandapower network", name: str = "") -> NetworkData:
-    with calling_pandapower(source):
+    with calling("pandapower", "pandapower", source):
         own = copy.deepcopy(net)
-        notes = _remove_what_is_not_held(own)
         _check_buses(own, source)
-        model = _Model(own, _internal_case(own))
+        converters, notes = _take_converters(own)
+        notes += _remove_what_is_not_held(own)
+        model = _Model(own, *_internal_case(own))
         notes += model.notes()
         passive = pypower.convert(model.case(), source, name or own.name or "network", tuple(notes))
         with located(source, {}):
-            return model.completed(passive)
+            return model.completed(passive, converters)
 
 
 def _check_buses(net: Any, source: str) -> None:
@@ -81,19 +67,66 @@ def _check_buses(net: Any, source: str) -> None:
                 raise InputError(f"{source}, {shown}, which is not in the bus table.")
 
 
-def _internal_case(net: Any) -> dict[str, Any]:
-    """Return the tables that `runpp` solves. The public `to_ppc` cuts columns from them."""
-    from pandapower.auxiliary import _add_ppc_options
-    from pandapower.pd2ppc import _pd2ppc
+def _internal_case(net: Any) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Return the tables that `runpp` would solve, and where each element is in them.
 
-    net["_options"] = {}
-    _add_ppc_options(
-        net, mode="pf", init_vm_pu="flat", init_va_degree="flat", check_connectivity=True,
-        enforce_q_lims=False, enforce_p_lims=False, recycle=None, voltage_depend_loads=False,
-        **{key: net.user_pf_options.get(key, value) for key, value in _USED_OPTIONS.items()},
-    )  # fmt: skip
-    case: dict[str, Any] = _pd2ppc(net)[0]
-    return case
+    The public `to_ppc` ignores most options and cuts columns. So `runpp` is given no solver, and
+    stops when it has built the tables. These two are the only private names that are used.
+    """
+    import pandapower
+    from pandapower.auxiliary import AlgorithmUnknown
+
+    given, net.user_pf_options = net.user_pf_options, {}
+    with suppress(AlgorithmUnknown):
+        pandapower.runpp(
+            net, algorithm="none", max_iteration=1, init="flat", voltage_depend_loads=False,
+            numba=False, lightsim2grid=False, **{k: given[k] for k in _MODEL_OPTIONS if k in given},
+        )  # fmt: skip
+    net.user_pf_options = given
+    return net._ppc, net._pd2ppc_lookups
+
+
+def _per_unit(net: Any, value: Any) -> Fraction:
+    return exact(rounded(value), "a power") / exact(net.sn_mva, "sn_mva")
+
+
+def _take_converters(net: Any) -> tuple[list[Generator], list[str]]:
+    """Remove the DC lines, and return their ends and the converters of DC grids."""
+    ends = []
+    for line in net.dcline[net.dcline.in_service].to_dict("records"):
+        sent = abs(line["p_mw"])
+        powers = -sent, sent * (1 - line["loss_percent"] / 100) - line["loss_mw"]
+        sides = ("from", "to") if line["p_mw"] > 0 else ("to", "from")
+        for side, power in zip(sides, powers, strict=True):
+            given = (line[f"{limit}_q_{side}_mvar"] for limit in ("min", "max"))
+            low, high = (_per_unit(net, q) if _is_given(q) else None for q in given)
+            bus, voltage = line[f"{side}_bus"], exact(line[f"vm_{side}_pu"], "a DC line's voltage")
+            ends.append(converter(bus, _per_unit(net, power), ZERO, voltage, (low, high)))
+    notes = dc_note(len(ends) // 2)
+    if solved := _solved_converters(net):
+        notes.append(f"{len(solved)} converter(s) of DC grids inject what runpp finds for them.")
+    net.dcline = net.dcline.iloc[:0]
+    return ends + solved, notes
+
+
+def _solved_converters(net: Any) -> list[Generator]:
+    """Their powers follow from the DC grid, so pandapower solves it. Then that grid is removed."""
+    import pandapower
+
+    if not len(net.get("vsc", ())) or not net.vsc.in_service.any():
+        return []
+    solved = copy.deepcopy(net)
+    try:
+        pandapower.runpp(solved, numba=False, lightsim2grid=False)
+    except pandapower.LoadflowNotConverged:
+        return []  # and they are named as left out
+    drawn = solved.res_vsc.loc[net.vsc.index[net.vsc.in_service]].dropna(subset="p_mw")
+    for table in ("vsc", "line_dc", "load_dc", "source_dc", "bus_dc"):
+        net[table] = net[table].iloc[:0]
+    return [
+        converter(solved.vsc.bus[k], -_per_unit(net, row.p_mw), -_per_unit(net, row.q_mvar))
+        for k, row in drawn.iterrows()
+    ]
 
 
 def _remove_what_is_not_held(net: Any) -> list[str]:
@@ -108,12 +141,8 @@ def _remove_what_is_not_held(net: Any) -> list[str]:
     for table in ("load", "storage"):
         if "controllable" in net[table] and net[table]["controllable"].eq(True).any():
             left_out.append(f"the dispatch of each controllable {table}")
-    left_out += [f"option {key}" for key in _CHANGING_OPTIONS if net.user_pf_options.get(key)]
+    left_out += [text for key, text in _OPTIONS_NOT_HELD.items() if net.user_pf_options.get(key)]
     return [f"Left out: {', '.join(left_out)}."] if left_out else []
-
-
-def _rounded(value: Any) -> float:
-    return float(f"{float(value):.{DIGITS}g}")
 
 
 def _is_given(value: Any) -> bool:
@@ -121,114 +150,120 @@ def _is_given(value: Any) -> bool:
 
 
 class _Model:
-    """A network with its internal case, whose making left lookups on the network."""
+    """A network with its internal case. Buses that closed switches merge share a row of that."""
 
-    def __init__(self, net: Any, ppc: dict[str, Any]) -> None:
+    def __init__(self, net: Any, ppc: dict[str, Any], lookups: dict[str, Any]) -> None:
         self.net = net
         self.ppc = ppc
+        self.lookups = lookups
         self.base = exact(net.sn_mva, "sn_mva")
-        self.row = {int(bus): int(net._pd2ppc_lookups["bus"][bus]) for bus in net.bus.index}
-        self.live = [k for k, kind in enumerate(self.ppc["bus"][:, 1]) if kind != _ISOLATED]
+        self.row = {int(bus): int(lookups["bus"][bus]) for bus in net.bus.index[net.bus.in_service]}
+        self.live = {k for k, kind in enumerate(self.ppc["bus"][:, 1]) if kind != _ISOLATED}
         self.number = {row: bus for bus, row in sorted(self.row.items(), reverse=True)}
-        self.added = [row for row in self.live if row not in self.number]
-        self.number |= {row: max(self.row) + k for k, row in enumerate(self.added, 1)}
-        self.unsupplied = set(self.row.values()) - set(self.live)
+        self.added = sorted(self.live - self.number.keys())
+        self.number |= {row: int(net.bus.index.max()) + k for k, row in enumerate(self.added, 1)}
+        self.home = {bus: self.number[row] for bus, row in self.row.items()}
 
     def notes(self) -> list[str]:
-        notes = [f"Values computed by pandapower are rounded to {DIGITS} digits."]
-        merged = [
-            f"{bus} into {self.number[row]}"
-            for bus, row in self.row.items()
-            if self.number[row] != bus
-        ]
-        cut_off = [
-            str(bus)
-            for bus, row in self.row.items()
-            if row in self.unsupplied and self.net.bus.in_service[bus]
-        ]
-        for text, items in (
-            ("Closed switches merge bus", merged),
-            ("Left out, as no slack supplies them: bus", cut_off),
-            ("Star points, open ends and the like add bus", [self.number[k] for k in self.added]),
-        ):
-            notes += [f"{text} {printable(', '.join(map(str, items)), 120)}."] * bool(items)
+        notes = [ROUNDING_NOTE.format("pandapower")]
+        if added := [self.number[row] for row in self.added]:
+            notes.append(f"Star points, open ends and the like add bus {some(added)}.")
         return notes
 
     def case(self) -> dict[str, Any]:
-        """Return the PYPOWER case of what is supplied, in pandapower's own bus numbers."""
-        live = set(self.live)
+        """Return the PYPOWER case in pandapower's own bus numbers, with closed switches as ties."""
         buses, names = [], []
-        for row in sorted(self.live, key=self.number.__getitem__):
-            number = self.number[row]
-            given = self.net.bus.loc[number] if number in self.row else {}
+        joined = {bus: home for bus, home in self.home.items() if bus != home}
+        rows = {number: row for row, number in self.number.items()} | self.row
+        table = self.net.bus.to_dict("index")
+        for number, row in sorted(rows.items()):
+            given = table.get(number, {})
             high, low = given.get("max_vm_pu"), given.get("min_vm_pu")
             limits = [high if _is_given(high) else math.inf, low if _is_given(low) else 0]
-            buses.append([number, *map(_rounded, [*self.ppc["bus"][row, 1:11], *limits])])
+            kind, *powers = self.ppc["bus"][row, 1:6]
+            kind = 1 if number in joined or row not in self.live else kind
+            powers = [0] * 4 if number in joined else powers
+            rest = [0 if x != x else x for x in self.ppc["bus"][row, 6:11]]
+            buses.append([number, *map(rounded, [kind, *powers, *rest, *limits])])
             names.append(str(given["name"]) if _is_given(given.get("name")) else "")
         branches = self.ppc["branch"].real.copy()
-        for table, (first, last) in self.net._pd2ppc_lookups["branch"].items():
-            if "max_loading_percent" not in self.net[table]:
+        for kind, (first, last) in self.lookups["branch"].items():
+            if "max_loading_percent" not in self.net[kind]:
                 branches[first:last, 5] = 0  # pandapower's stand-in for no rating is 100 MVA
         branches[branches[:, 5] != branches[:, 5], 5] = 0
         branches[:, 6:8] = 0
         unlimited = math.inf, -math.inf
         generators = [
             [self.number[int(bus)], pg, qg, *unlimited, vg, self.base, 1, *unlimited]
-            for bus, pg, qg, vg in (
-                map(_rounded, row[[0, 1, 2, 5]]) for row in self.ppc["gen"].real
-            )
+            for bus, pg, qg, vg in (map(rounded, row[[0, 1, 2, 5]]) for row in self.ppc["gen"].real)
         ]
+        other_end = {home: bus for bus, home in joined.items()}  # for a line beside a closed switch
+        lines = []
+        for line in branches:
+            if {int(line[0]), int(line[1])} <= self.live:
+                start, end = self.number[int(line[0])], self.number[int(line[1])]
+                end = other_end.get(end, end) if start == end else end
+                lines.append([start, end, *map(rounded, line[2:26])])
+        lines += [[home, bus, *[0] * 8, 1, *[0] * 15] for bus, home in joined.items()]
         return {
             "version": "2",
             "baseMVA": self.base,
             "bus": buses,
             "bus_name": names,
             "gen": generators,
-            "branch": [
-                [self.number[int(row[0])], self.number[int(row[1])], *map(_rounded, row[2:26])]
-                for row in branches
-                if {int(row[0]), int(row[1])} <= live
-            ],
+            "branch": lines,
         }
 
-    def per_unit(self, value: Any) -> Fraction:
-        return exact(_rounded(value), "a power") / self.base
-
     def in_service(self, table: str) -> Iterator[tuple[int, dict[str, Any]]]:
-        rows = self.net[table][self.net._is_elements[table]]
-        yield from rows.to_dict("index").items()
+        rows = self.net[table]
+        supplied = [bus for bus, row in self.row.items() if row in self.live]
+        yield from rows[rows.in_service & rows.bus.isin(supplied)].to_dict("index").items()
 
-    def completed(self, network: NetworkData) -> NetworkData:
+    def completed(self, network: NetworkData, converters: list[Generator]) -> NetworkData:
         """Add what the internal case merges or drops: limits, costs, sgens and ZIP loads."""
         generators = list(network.all_generators)
         for table in ("ext_grid", "gen"):
-            first, _ = self.net._gen_order.get(table, (0, 0))
-            for k, (index, row) in enumerate(self.in_service(table), first):
+            for index, row in self.in_service(table):
+                k = self.lookups[table][index]
                 fixed = table == "gen" and row.get("controllable") is False
                 generators[k] = self.dispatched(generators[k], table, index, row, ("p",) * fixed)
 
-        loads = {bus.id: ([ZERO, ZERO, bus.pd], [ZERO, ZERO, bus.qd]) for bus in network.buses}
+        given = {bus.id: bus for bus in network.all_buses}
+        held = {generator.bus: generator.vg for generator in generators}
+        loads = {bus.id: ([ZERO, ZERO, bus.pd], [ZERO, ZERO, bus.qd]) for bus in given.values()}
         for index, row in self.in_service("sgen"):
-            bus = network.bus(self.number[self.row[row["bus"]]])
+            bus = given[self.home[row["bus"]]]
             if bus.type != "slack":  # there it stays a negative load, outside what the slack gives
-                pg, qg = (self.per_unit(row[key] * row["scaling"]) for key in ("p_mw", "q_mvar"))
-                held = network.setpoint(bus.id) if bus.type == "pv" else bus.vm
+                pg, qg = (_per_unit(self.net, row[k] * row["scaling"]) for k in ("p_mw", "q_mvar"))
                 fixed_parts = () if row.get("controllable") is True else ("p", "q")
-                static = Generator(bus.id, pg, qg, held)
+                static = Generator(bus.id, pg, qg, held.get(bus.id, bus.vm))
                 generators.append(self.dispatched(static, "sgen", index, row, fixed_parts))
                 loads[bus.id][0][2] += pg
                 loads[bus.id][1][2] += qg
         if self.net.user_pf_options.get("voltage_depend_loads", True):
             for _, row in self.in_service("load"):
-                self.split_load(row, loads[self.number[self.row[row["bus"]]]])
-        buses = [with_load(bus, *loads[bus.id]) for bus in network.all_buses]
-        return network.replace(buses=buses, generators=generators)
+                self.split_load(row, loads[self.home[row["bus"]]])
+        buses = [with_load(bus, *loads[bus.id]) for bus in given.values()]
+        ends = [replace(end, bus=self.home[end.bus]) for end in converters if end.bus in self.home]
+        buses, generators = with_converters(buses, generators, ends)
+        notes = *network.notes, *self.zip_notes({b.id for b in buses if not b.is_constant_power})
+        return network.replace(buses=buses, generators=generators, notes=notes)
+
+    def zip_notes(self, dependent: set[int]) -> list[str]:
+        users = Counter(
+            self.home[row["bus"]]
+            for table in ("load", "sgen", "motor", "storage", "ward", "xward")
+            for _, row in (self.in_service(table) if dependent else ())
+        )
+        shared = some(sorted(bus for bus in dependent if users[bus] > 1))
+        note = f"Each ZIP load at bus {shared} keeps its shares; runpp averages them over the bus."
+        return [note] * bool(shared)
 
     def split_load(self, row: dict[str, Any], parts: tuple[list[Fraction], list[Fraction]]) -> None:
         for kind, key, amounts in zip("pq", ("p_mw", "q_mvar"), parts, strict=True):
             for place, letter in enumerate("zi"):
                 share = exact(row[f"const_{letter}_{kind}_percent"], "a load's ZIP share") / 100
-                moved = self.per_unit(row[key] * row["scaling"]) * share
+                moved = _per_unit(self.net, row[key] * row["scaling"]) * share
                 amounts[place] += moved
                 amounts[2] -= moved
 
@@ -241,7 +276,7 @@ class _Model:
         fixed: tuple[str, ...],
     ) -> Generator:
         changes: dict[str, Any] = {
-            field: self.per_unit(row[key])
+            field: _per_unit(self.net, row[key])
             for field, key in _LIMITS.items()
             if _is_given(row.get(key))
         }

@@ -9,7 +9,7 @@ from fractions import Fraction
 from functools import lru_cache
 from typing import Any
 
-from algpf.grid.formats.matlab.values import Cell, Matrix, Number, Value, from_float
+from algpf.grid.formats.matlab.values import Cell, Entry, Matrix, Value, from_float
 from algpf.grid.formats.matpower_tables import network_from_fields
 from algpf.grid.model.data import NetworkData
 from algpf.grid.model.elements import ZERO
@@ -80,7 +80,7 @@ def _matrix(value: Any, place: str) -> Matrix:
     return Matrix(table if table and table[0] else [])
 
 
-def _entry(value: Any, place: str, row: int) -> Number:
+def _entry(value: Any, place: str, row: int) -> Entry:
     if isinstance(value, complex) and not value.imag:
         value = value.real
     if isinstance(value, float):
@@ -119,8 +119,9 @@ def _pandapower_buses(fields: dict[str, Value], from_pandapower: bool) -> None:
             if column < len(row) and row[column] != row[column]:
                 row[column] = unlimited
     if buses.shape[1] == _PANDAPOWER_BUS_COLUMNS and "bus_zip" not in fields:
+        rows: list[list[Any]] = buses.rows
         fields["bus_zip"] = Matrix(
-            [[r[14], r[13], 1 - r[14] - r[13], r[17], r[16], 1 - r[17] - r[16]] for r in buses.rows]
+            [[r[14], r[13], 1 - r[14] - r[13], r[17], r[16], 1 - r[17] - r[16]] for r in rows]
         )
 
 
@@ -130,7 +131,8 @@ def _with_extras(
     """Move a branch's conductance, and what its two ends do not share, to the buses: exactly."""
     buses = {bus.id: bus for bus in network.all_buses}
     for row, branch in enumerate(network.all_branches):
-        if not (branch.in_service and {branch.from_bus, branch.to_bus} <= network.index.keys()):
+        ends = network.leader(branch.from_bus), network.leader(branch.to_bus)
+        if not (branch.in_service and {*ends} <= network.index.keys()):
             continue
         r, x, g, g_far, b_far = (extras[k][row] if k in extras else ZERO for k in _BRANCH_EXTRAS)
         if r or x:

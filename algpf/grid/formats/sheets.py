@@ -1,4 +1,4 @@
-"""Find the bus, branch and generator tables in CSV text, however a spreadsheet saved it."""
+"""Find the tables of a network in rows of cells, however people head and save them."""
 
 from __future__ import annotations
 
@@ -6,8 +6,10 @@ import csv
 import io
 import re
 import unicodedata
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from fractions import Fraction
+from pathlib import PurePath
 from typing import NamedTuple
 
 from algpf.runtime.errors import InputError
@@ -18,6 +20,7 @@ ACTIVE = ("pd", "gs", "pg", "pmin", "pmax")
 REACTIVE = ("qd", "bs", "qg", "qmin", "qmax")
 RATINGS = ("rate_a", "rate_b", "rate_c")
 ANGLES = ("va_deg", "shift_deg", "angle_min_deg", "angle_max_deg")
+UNCLEAR_POWER = "P may be load or generation. Call it Pd or Pg."
 
 _GENERATOR = ("pg", "qg", "vg", "pmin", "pmax", "qmin", "qmax", "c0", "c1", "c2")
 COLUMNS = {
@@ -26,14 +29,25 @@ COLUMNS = {
         "area", "zone", "pz", "pi", "qz", "qi", *_GENERATOR,
     ),
     "gen": ("bus", "in_service", *_GENERATOR),
-    "branch": ("from_bus", "to_bus", "r", "x", "b", "tap", "in_service", *RATINGS, *ANGLES[1:]),
+    "load": ("bus", "pd", "qd", "in_service"),
+    "branch": (
+        "from_bus", "to_bus", "r", "x", "b", "tap", "in_service", *RATINGS, *ANGLES[1:], "pd", "qd",
+    ),
 }  # fmt: skip
 _SYNONYMS = {
-    "bus": "busi id busid busno busnumber node",
+    "bus": "busi id busid busno busnumber node nodeid nodeno",
     "type": "bustype",
     "name": "busname",
-    "from_bus": "from fbus",
-    "to_bus": "to tbus",
+    "from_bus": "from fbus fromnode frombusno sendingbus sendingend sendingnode",
+    "to_bus": "to tbus tonode tobusno receivingbus receivingend receivingnode",
+    "r": "resistance",
+    "x": "reactance",
+    "pd": "pl pload loadp activeload realload",
+    "qd": "ql qload loadq reactiveload",
+    "pg": "pgen genp",
+    "qg": "qgen genq",
+    "p": "p activepower realpower",  # drawn or generated, as the table may be
+    "q": "q reactivepower",
     "tap": "ratio",
     "in_service": "status",
     "va_deg": "va",
@@ -47,8 +61,8 @@ _NAMES = {name.replace("_", ""): name for names in COLUMNS.values() for name in 
     synonym: name for name, synonyms in _SYNONYMS.items() for synonym in synonyms.split()
 }
 _UNITS = {
-    **dict.fromkeys(ACTIVE, ("pu", "mw", "kw")),
-    **dict.fromkeys(REACTIVE, ("pu", "mvar", "kvar")),
+    **dict.fromkeys((*ACTIVE, "p"), ("pu", "mw", "kw")),
+    **dict.fromkeys((*REACTIVE, "q"), ("pu", "mvar", "kvar")),
     **dict.fromkeys(RATINGS, ("pu", "mva", "kva")),
     **dict.fromkeys(ANGLES, ("deg", "degrees")),
     **dict.fromkeys(("r", "x"), ("pu", "ohm", "ohms")),
@@ -60,6 +74,11 @@ _WITH_UNITS = {
     for spelling, name in _NAMES.items()
     for unit in ("", *_UNITS.get(name, ()))
 }
+_ANY_UNIT = {unit for units in _UNITS.values() for unit in units}
+_BASE = re.compile(r"(?i)base[ _]?\(?(mva|kv)\b\)?[ :=]*+(.*)")
+_OF_GENERATORS = re.compile(r"(?i)(?<![a-z])gen")
+_OF_LOADS = re.compile(r"(?i)(?<![a-z])(?:load|demand|bus|node)")
+_DIGIT = re.compile("[0-9]")
 _DELIMITERS = ",;\t|"
 _WITH_COMMA = re.compile(r"[+-]?\d*+,\d++(?:[eE][+-]?\d+)?")
 _WITH_POINT = re.compile(r"[+-]?\d*+\.\d++(?:[eE][+-]?\d+)?")
@@ -71,6 +90,14 @@ class Row(NamedTuple):
     cells: list[str]
 
 
+class Page(NamedTuple):
+    """The rows of a text file, or of one sheet of a workbook, which has no delimiter."""
+
+    title: str
+    rows: list[Row]
+    delimiter: str = ""
+
+
 @dataclass
 class Sheet:
     """One table. `columns` maps each field to its position and unit."""
@@ -79,11 +106,17 @@ class Sheet:
     header: Row
     columns: dict[str, tuple[int, str]]
     unknown: list[str]
+    plain_powers: bool = False  # whether its columns say only P and Q, and not Pd or Pg
     rows: list[Row] = field(default_factory=list)
 
     @property
     def has_matpower_header(self) -> bool:
         return any(_key(cell) in ("busi", "fbus", "mbase") for cell in self.header.cells)
+
+    def lacks_unit(self, name: str, usual: str) -> InputError:
+        return InputError(
+            f"{self.header.place}: column {name} has no unit. Call it {name}_{usual} or {name}_pu."
+        )
 
     def text(self, row: Row, name: str) -> str:
         position = self.columns.get(name, (len(row.cells), ""))[0]
@@ -95,31 +128,70 @@ def number(text: str, place: str) -> Fraction:
     return exact(text.replace(",", ".") if _WITH_COMMA.fullmatch(text) else printable(text), place)
 
 
-def find_sheets(text: str, source: str) -> tuple[list[Sheet], list[Row]]:
-    """Return the tables of a file, and its `base_mva` rows."""
-    delimiter = _delimiter(text, source)
-    rows = _rows(text, delimiter, source)
-    headers = [_as_header(row) for row in rows] + [None]
+def text_page(text: str, source: str) -> Page:
+    delimiter = _delimiter(text)
+    rows = _rows(text, delimiter, source) if delimiter else []
+    return Page(PurePath(source).stem, rows, delimiter)
+
+
+def trimmed(place: str, cells: Iterable[str]) -> list[Row]:
+    """Return the row without the blanks around and after its cells, or nothing if it is empty."""
+    row = Row(place, [cell.strip() for cell in cells])
+    while row.cells and not row.cells[-1]:
+        row.cells.pop()
+    return [row] if row.cells else []
+
+
+def find_sheets(page: Page) -> tuple[list[Sheet], list[Row]]:
+    """Return the tables of a page, and its `base_mva` and `base_kv` rows as value and unit."""
+    rows = _with_units([r for r in page.rows if not r.cells[0].startswith(("#", "%")) or _heads(r)])
+    heads = [_heads(row) for row in rows] + [False]
     sheets: list[Sheet] = []
     bases: list[Row] = []
+    title = page.title
     for position, row in enumerate(rows):
         filled = [cell for cell in row.cells if cell]
-        is_title = not sheets or (
-            len(filled) == 1 and not filled[0].isdigit() and headers[position + 1] is not None
-        )
-        if (header := headers[position]) is not None:
-            sheets.append(header)
-        elif base := re.fullmatch(r"(?i)base[ _]?\(?mva\b\)?[ :=]*+(.*)", " ".join(filled[:2])):
-            bases.append(Row(row.place, [base[1]]))
-        elif sheets and len(row.cells) > len(sheets[-1].header.cells):
-            raise InputError(
-                f"{row.place}: this row has more cells than its header. If it has decimal commas, "
-                "separate the cells with semicolons."
-            )
-        elif not is_title:
+        if heads[position]:
+            sheets.append(_as_header(row, title))
+            title = ""
+        elif base := _BASE.fullmatch(" ".join(filled[:2])):
+            bases.append(Row(row.place, [base[2], base[1].lower()]))
+        elif not sheets or (len(filled) == 1 and not filled[0].isdigit() and heads[position + 1]):
+            title = f"{page.title * (not sheets)} {filled[0]}"
+        elif len(row.cells) > len(sheets[-1].header.cells):
+            advice = "If it has decimal commas, separate the cells with semicolons."
+            advice = advice if page.delimiter else "Give each column a heading."
+            raise InputError(f"{row.place}: this row has more cells than its header. {advice}")
+        else:
             sheets[-1].rows.append(row)
-    _check_decimal_marks(sheets, bases, delimiter)
+    _check_decimal_marks(sheets, bases, page.delimiter)
     return sheets, bases
+
+
+def _with_units(rows: list[Row]) -> list[Row]:
+    """Move each row of units into the header above it."""
+    kept: list[Row] = []
+    for row in rows:
+        wordy = kept and not any(map(_DIGIT.search, row.cells))
+        if wordy and _are_units(row) and _heads(kept[-1]):
+            place, cells = kept.pop()
+            units = zip(cells, row.cells + [""] * len(cells), strict=False)
+            kept.append(Row(place, [_with_unit(cell, unit) for cell, unit in units]))
+        else:
+            kept.append(row)
+    return kept
+
+
+def _are_units(row: Row) -> bool:
+    keys = set(map(_key, row.cells))
+    return bool(keys & _ANY_UNIT) or ("-" in row.cells and not _heads(row))
+
+
+def _with_unit(cell: str, unit: str) -> str:
+    """A unit at odds with the heading's own makes a heading that is refused."""
+    name, own = _WITH_UNITS.get(_key(cell), ("", ""))
+    adds = _key(unit) in _ANY_UNIT - {own} if own else _key(unit) and name in _UNITS
+    return f"{cell} ({unit})" if adds else cell
 
 
 def _key(cell: str) -> str:
@@ -127,17 +199,14 @@ def _key(cell: str) -> str:
     return re.sub(r"[\s_.()\[\]/#-]", "", plain)
 
 
-def _delimiter(text: str, source: str) -> str:
+def _delimiter(text: str) -> str:
     """The delimiter is the one that makes some line a header."""
     for line in text.split("\n", 200)[:200]:
         for delimiter in _DELIMITERS:
-            cells = [cell.strip().strip('"') for cell in line.split(delimiter, 200)]
-            if _kind({_WITH_UNITS.get(_key(cell[:100]), ("", ""))[0] for cell in cells}):
+            cells = [cell.strip().strip('"')[:100] for cell in line.split(delimiter, 200)]
+            if _heads(Row("", cells)):
                 return delimiter
-    raise InputError(
-        f"{source}: no header row was found. A bus table needs the columns bus and type, and a "
-        "branch table from and to."
-    )
+    return ""
 
 
 def _rows(text: str, delimiter: str, source: str) -> list[Row]:
@@ -145,46 +214,67 @@ def _rows(text: str, delimiter: str, source: str) -> list[Row]:
     rows, line = [], 1
     try:
         for cells in reader:
-            row = Row(f"{source}, line {line}", [cell.strip() for cell in cells])
+            place = f"{source}, line {line}"
             if any(cell.count(delimiter) > 1 and "\n" in cell for cell in cells):
-                raise InputError(f"{row.place}: a quotation mark is not closed on its line.")
+                raise InputError(f"{place}: a quotation mark is not closed on its line.")
             line = reader.line_num + 1
-            while row.cells and not row.cells[-1]:
-                row.cells.pop()
-            if row.cells and (not row.cells[0].startswith(("#", "%")) or _as_header(row)):
-                rows.append(row)
+            rows += trimmed(place, cells)
     except csv.Error as error:
         raise InputError(f"{source}, line {line}: {error}.") from None
     return rows
 
 
-def _kind(names: set[str]) -> str | None:
+def _meanings(row: Row) -> list[tuple[str, str]]:
+    return [_WITH_UNITS.get(_key(cell), ("", "")) for cell in row.cells]
+
+
+def _heads(row: Row) -> bool:
+    names = {name for name, _ in _meanings(row)}
+    at_buses = "bus" in names and not names.isdisjoint(("type", "pg", "pd", "p"))
+    return at_buses or {"from_bus", "to_bus"} <= names
+
+
+def _kind(row: Row, names: set[str], title: str) -> str:
     if {"from_bus", "to_bus"} <= names:
         return "branch"
-    if {"bus", "type"} <= names:
+    if "type" in names:
         return "bus"
-    return "gen" if {"bus", "pg"} <= names and "pd" not in names else None
+    if "pd" in names and not names.isdisjoint(_GENERATOR):
+        raise InputError(f"{row.place}: this bus table needs a column type, to mark the slack.")
+    if "pd" in names or "pg" in names:
+        return "load" if "pd" in names else "gen"
+    if bool(_OF_GENERATORS.search(title)) == bool(_OF_LOADS.search(title)):
+        raise InputError(f"{row.place}: {UNCLEAR_POWER}")
+    return "load" if _OF_LOADS.search(title) else "gen"
 
 
-def _as_header(row: Row) -> Sheet | None:
-    meanings = [_WITH_UNITS.get(_key(cell), ("", "")) for cell in row.cells]
-    kind = _kind({name for name, _ in meanings})
-    if kind is None:
-        return None
+def _as_header(row: Row, title: str) -> Sheet:
+    meanings = _meanings(row)
+    names = {name for name, _ in meanings}
+    kind = _kind(row, names, title)
     sheet = Sheet(kind, row, {}, [])
     for position, (cell, (name, unit)) in enumerate(zip(row.cells, meanings, strict=True)):
         name = "va_deg" if (kind, name) == ("bus", "shift_deg") else name  # both are called angle
+        if name in ("p", "q") and (meant := name + "dg"[kind == "gen"]) not in names:
+            name, sheet.plain_powers = meant, True
         if name in sheet.columns:
             raise InputError(f"{row.place}: two columns give {name}.")
         if name in COLUMNS[kind]:
             sheet.columns[name] = position, unit
-        elif _key(re.split(r"[\s_(\[]", cell)[0]) in {*COLUMNS[kind]} & {*_UNITS}:
+        elif not name and _has_strange_unit(cell, kind):
             raise InputError(
                 f"{row.place}: the unit of column {printable(cell, 40)!r} is not known."
             )
         elif cell:
             sheet.unknown.append(printable(cell, 40))
     return sheet
+
+
+def _has_strange_unit(cell: str, kind: str) -> bool:
+    first_word = _key(re.split(r"[\s_(\[]", cell)[0])
+    before_bracket = _NAMES.get(_key(re.split(r"[(\[]", cell)[0]))
+    named = {first_word, before_bracket} & {*COLUMNS[kind]} & {*_UNITS}
+    return bool(named) or before_bracket in ("p", "q")
 
 
 def _check_decimal_marks(sheets: list[Sheet], bases: list[Row], delimiter: str) -> None:

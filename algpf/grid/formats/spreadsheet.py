@@ -1,8 +1,9 @@
-"""Bus, branch and generator tables in CSV: in one file, in files side by side, or in a folder."""
+"""Tables of buses, branches, generators and loads: in CSV files, or in a workbook."""
 
 from __future__ import annotations
 
 import re
+from collections import Counter
 from collections.abc import Mapping
 from fractions import Fraction
 from pathlib import Path
@@ -14,19 +15,23 @@ from algpf.grid.formats.sheets import (
     COLUMNS,
     RATINGS,
     REACTIVE,
+    UNCLEAR_POWER,
+    Page,
     Row,
     Sheet,
     find_sheets,
     number,
+    text_page,
 )
+from algpf.grid.formats.workbook import WORKBOOKS, workbook_pages
 from algpf.grid.model.data import NetworkData
 from algpf.grid.model.elements import ZERO
 from algpf.runtime.errors import InputError
-from algpf.runtime.text import printable, read_text
+from algpf.runtime.text import printable, read_bytes, read_text, some
 
 _DEFAULT_BASE = Fraction(100)
 _TABLE_WORD = re.compile(
-    r"(?i)(?<![a-z])(?:bus(?:es)?|branch(?:es)?|lines?|gens?|generators?)(?![a-z])"
+    r"(?i)(?<![a-z])(?:bus(?:es)?|branch(?:es)?|lines?|gens?|generators?|loads?)(?![a-z])"
 )
 _TYPES = {
     **dict.fromkeys(("1", "pq", "load", ""), "pq"),
@@ -38,21 +43,26 @@ _STATUSES = {
     **dict.fromkeys(("1", "true", "yes", "on", "closed"), True),
     **dict.fromkeys(("0", "false", "no", "off", "open"), False),
 }
+_HEADERS = "A bus table needs the columns bus and type, and a branch table from and to."
 _UNLIMITED = {"inf": ("pmax", "qmax", "vmax", *RATINGS), "-inf": ("pmin", "qmin", "vmin")}
 
 
-def read(path: Path) -> NetworkData:
+def read(path: Path, base_kv: Fraction | None = None) -> NetworkData:
+    """`base_kv` is the voltage of each bus that the tables give none."""
     source = printable(str(path))
-    texts = {} if path.is_dir() else {source: read_text(path)}
+    if path.suffix.lower() in WORKBOOKS and not path.is_dir():
+        return from_pages(workbook_pages(read_bytes(path), source), source, path.stem, base_kv)
+    pages = {} if path.is_dir() else {source: text_page(read_text(path), source)}
     name = path.resolve().name if path.is_dir() else path.stem
-    if not texts or len({s.kind for s in find_sheets(texts[source], source)[0]} - {"gen"}) < 2:
-        texts = {printable(str(file)): read_text(file) for file in _companions(path)} or texts
+    if not pages or not {"bus", "branch"} <= {s.kind for s in find_sheets(pages[source])[0]}:
+        files = {printable(str(file)): file for file in _companions(path)}
+        pages = {label: text_page(read_text(file), label) for label, file in files.items()} or pages
         name = _TABLE_WORD.sub("", name).strip(" _-.") or path.resolve().parent.name
-    return parse_tables(texts, source, name)
+    return from_pages(pages, source, name, base_kv)
 
 
 def _companions(path: Path) -> list[Path]:
-    """Return the files whose names differ only in saying bus, branch or gen."""
+    """Return the files whose names differ only in saying bus, branch, gen or load."""
     try:
         files = sorted((path if path.is_dir() else path.parent).iterdir())
     except OSError as error:
@@ -67,104 +77,194 @@ def _companions(path: Path) -> list[Path]:
     return [file for file in named if family(file) == family(path)]
 
 
-def parse_tables(texts: Mapping[str, str], source: str, name: str = "network") -> NetworkData:
+def from_pages(
+    pages: Mapping[str, Page], source: str, name: str = "network", base_kv: Fraction | None = None
+) -> NetworkData:
     sheets: dict[str, Sheet] = {}
     bases: list[Row] = []
-    for label, text in texts.items():
-        found, base_rows = find_sheets(text, label)
+    unread = []
+    for label, page in pages.items():
+        found, base_rows = find_sheets(page)
         bases += base_rows
+        if not found and not base_rows:
+            if len(pages) == 1 or _TABLE_WORD.fullmatch(page.title.rpartition("_")[2]):
+                raise InputError(f"{label}: no header row was found. {_HEADERS}")
+            unread.append(printable(page.title, 40))
         for sheet in found:
             earlier = sheets.setdefault(sheet.kind, sheet)
             if earlier is not sheet:
                 raise InputError(f"{sheet.header.place}: this is a second {sheet.kind} table.")
-    for kind, columns in (("bus", "bus and type"), ("branch", "from and to")):
-        if kind not in sheets:
-            raise InputError(
-                f"{source}: there is no {kind} table, with the columns {columns}. Put both tables "
-                "in one file, or in bus.csv and branch.csv side by side."
-            )
-    return _Tables(sheets, bases).network(source, name)
+    branches = sheets.get("branch")
+    if branches is None or not ({"bus", "load"} & {*sheets} or "pd" in branches.columns):
+        kind, columns = ("bus", "bus and type") if branches else ("branch", "from and to")
+        raise InputError(
+            f"{source}: there is no {kind} table, with the columns {columns}. Put both tables in "
+            "one file or in bus.csv and branch.csv, or give a feeder as from, to, R, X, P, Q."
+        )
+    return _Tables(sheets, bases, base_kv, unread).network(source, name)
+
+
+def _base(rows: list[Row], unit: str) -> Fraction | None:
+    rows = [row for row in rows if row.cells[1] == unit]
+    values = {number(row.cells[0], f"{row.place}, base_{unit}") for row in rows}
+    if len(values) > 1 or any(value <= 0 for value in values):
+        raise InputError(f"{rows[-1].place}: base_{unit} must be one positive number.")
+    return values.pop() if values else None
 
 
 class _Tables:
-    def __init__(self, sheets: dict[str, Sheet], bases: list[Row]) -> None:
+    def __init__(
+        self,
+        sheets: dict[str, Sheet],
+        bases: list[Row],
+        base_kv: Fraction | None,
+        unread: list[str],
+    ) -> None:
         self.sheets = sheets
-        self.matpower = sheets["bus"].has_matpower_header
-        values = {number(row.cells[0], f"{row.place}, base_mva") for row in bases}
-        if len(values) > 1 or any(value <= 0 for value in values):
-            raise InputError(f"{bases[-1].place}: base_mva must be one positive number.")
-        self.base = values.pop() if values else _DEFAULT_BASE
-        self.notes = [] if bases else ["No base_mva row is given, so the base is 100 MVA."]
-        self.notes += [
-            f"Ignored {sheet.kind} columns: {printable(', '.join(sheet.unknown), 200)}."
+        self.matpower = "bus" in sheets and sheets["bus"].has_matpower_header
+        self.base = (given := _base(bases, "mva")) or _DEFAULT_BASE
+        self.default_kv = base_kv or _base(bases, "kv") or ZERO
+        self.notes = [] if given else ["No base_mva row is given, so the base is 100 MVA."]
+        if {"bus", "load"} & {*sheets}:  # then a branch's P and Q are its flows
+            lines = sheets["branch"]
+            flows = [lines.columns.pop(key)[0] for key in ("pd", "qd") if key in lines.columns]
+            lines.unknown += [printable(lines.header.cells[k], 40) for k in flows]
+        self.ignored = [f"{some(unread)}, where no header row was found"] * bool(unread) + [
+            f"{sheet.kind} columns: {printable(', '.join(sheet.unknown), 200)}"
             for sheet in sheets.values()
             if sheet.unknown
         ]
-        self.base_kv: dict[int, Fraction] = {}
+        self.buses: dict[int, dict[str, Any]] = {}
+        self.places: dict[str, list[str]] = {"bus": [], "gen": [], "branch": []}
+        self.elements: dict[str, list[dict[str, Any]]] = {"bus": [], "gen": [], "branch": []}
 
     def network(self, source: str, name: str) -> NetworkData:
-        places: dict[str, list[str]] = {"bus": [], "gen": [], "branch": []}
-        elements: dict[str, list[dict[str, Any]]] = {"bus": [], "gen": [], "branch": []}
+        if "bus" in self.sheets:
+            self.add_buses(self.sheets["bus"])
+        else:
+            self.add_feeder_buses(self.sheets["branch"])
+        for kind in ("gen", "branch", "load"):
+            for row in self.sheets[kind].rows if kind in self.sheets else ():
+                values = self.values(self.sheets[kind], row)
+                self.add_load(row, values)
+                if kind != "load":
+                    self.add(kind, row, (self.generator if kind == "gen" else self.branch)(values))
+        self.check_load(source)
+        with located(source, self.places):
+            return NetworkData(
+                self.elements["bus"], self.elements["branch"], self.elements["gen"],
+                base_mva=self.base, name=name,
+                notes=self.notes + [f"Ignored {thing}." for thing in self.ignored],
+            )  # fmt: skip
 
-        def add(kind: str, row: Row, element: dict[str, Any]) -> None:
-            elements[kind].append(element)
-            places[kind].append(row.place)
+    def add(self, kind: str, row: Row, element: dict[str, Any]) -> None:
+        self.elements[kind].append(element)
+        self.places[kind].append(row.place)
+        if kind == "bus":
+            element["base_kv"] = element.get("base_kv") or self.default_kv
+            self.buses[element["id"]] = element
 
-        for row in self.sheets["bus"].rows:
-            values = self.values(self.sheets["bus"], row)
+    def add_buses(self, sheet: Sheet) -> None:
+        unclear = sheet.plain_powers and "pg" not in sheet.columns and "gen" not in self.sheets
+        for row in sheet.rows:
+            values = self.values(sheet, row)
+            if unclear and values.get("pd") and (values["type"] == "pv" or values["pd"] < 0):
+                raise InputError(f"{row.place}: {UNCLEAR_POWER}")
             output = {key: values.pop(key) for key in COLUMNS["gen"][1:] if key in values}
-            self.base_kv[values["bus"]] = values.get("base_kv", ZERO)
             if any(output.values()) if values["type"] == "pq" else output:
                 held = {"bus": values["bus"], "vg": values.get("vm", 1)}
-                add("gen", row, self.generator(held | output))
-            add("bus", row, self.bus(values))
-        for kind, build in (("gen", self.generator), ("branch", self.branch)):
-            for row in self.sheets[kind].rows if kind in self.sheets else ():
-                add(kind, row, build(self.values(self.sheets[kind], row)))
-        with located(source, places):
-            return NetworkData(
-                elements["bus"], elements["branch"], elements["gen"],
-                base_mva=self.base, name=name, notes=self.notes,
-            )  # fmt: skip
+                self.add("gen", row, self.generator(held | output))
+            self.add("bus", row, self.bus(values))
+        codes = Counter(sheet.text(row, "type")[:1] for row in sheet.rows)
+        if codes["3"] > 1 and (codes["1"] == 1 or 2 * codes["3"] > len(sheet.rows)):
+            raise InputError(
+                f"{sheet.header.place}: the type codes would make {codes['3']} of "
+                f"{len(sheet.rows)} buses slacks, since 1 is PQ, 2 is PV and 3 is slack. Write "
+                "slack, PV and PQ in their place."
+            )
+
+    def add_feeder_buses(self, sheet: Sheet) -> None:
+        """Without a bus table, the source is the one bus that no row leads to."""
+        for name in ("r", "x"):
+            if name in sheet.columns and not sheet.columns[name][1]:
+                raise sheet.lacks_unit(name, "ohm")
+        fed = set()
+        for row in sheet.rows:
+            start, end = (self.value(sheet, row, name, {}) for name in ("from_bus", "to_bus"))
+            fed.add(end)
+            for bus in (start, end):
+                if bus not in self.buses:
+                    self.add("bus", row, {"id": bus, "type": "pq"})
+        if len(roots := sorted(self.buses.keys() - fed)) != 1:
+            found = f"buses {some(roots)} are" if roots else "no bus is"
+            raise InputError(
+                f"{sheet.header.place}: the source is the one bus that is never in column to, but "
+                f"{found} such. Write each row away from the source, or add a bus table."
+            )
+        self.buses[roots[0]]["type"] = "slack"
+        loads = " Each row's load is at its to bus." * ("pd" in sheet.columns)
+        self.notes.append(f"Bus {roots[0]} is the slack, at a voltage of 1.{loads}")
+
+    def add_load(self, row: Row, values: dict[str, Any]) -> None:
+        """Take the load out of a row of the load table, or of a feeder's only table."""
+        at = values.get("to_bus", values.get("bus"))
+        for key in {"pd", "qd"} & {*values}:
+            if at not in self.buses:
+                raise InputError(f"{row.place}: bus {at} has a load, but is not in the network.")
+            power = values.pop(key) * ("to_bus" in values or values.get("in_service", True))
+            self.buses[at][key] = self.buses[at].get(key, ZERO) + power
+
+    def check_load(self, source: str) -> None:
+        """A network without load is nearly always one whose load was not recognised."""
+        if self.ignored and not any("pd" in sheet.columns for sheet in self.sheets.values()):
+            raise InputError(
+                f"{source}: the network has no load, after ignoring {self.ignored[0]}. Head the "
+                "load Pd (kW) and Qd (kvar), or add an empty column pd_mw if there is none."
+            )
+        served = (bus for bus in self.buses.values() if bus["type"] != "slack")
+        if not any(bus.get(key) for bus in served for key in ("pd", "qd")):
+            self.notes.append("The tables give no load, unless it is at a slack.")
 
     def values(self, sheet: Sheet, row: Row) -> dict[str, Any]:
         """Return the filled cells of a row, in per unit."""
         values: dict[str, Any] = {}
         for name in sorted(sheet.columns, key=COLUMNS[sheet.kind].index):
-            text = sheet.text(row, name)
-            place = f"{row.place}, column {printable(sheet.text(sheet.header, name), 40)}"
-            if name == "type":
-                values[name] = _word(_TYPES, text, place, "PQ, PV, slack or isolated, or 1 to 4")
-            elif name in ("bus", "from_bus", "to_bus"):
-                value = number(text, place)
-                if value.denominator != 1:
-                    raise InputError(f"{place}: a bus number must be a whole number.")
-                values[name] = value.numerator
-            elif not text or name in _UNLIMITED.get(text.lower(), ()):
-                continue
-            elif name == "name":
-                values[name] = text
-            elif name == "in_service":
-                values[name] = _word(_STATUSES, text, place, "1 or 0")
-            else:
-                values[name] = number(text, place) * self.scale(sheet, name, values, place)
+            if (value := self.value(sheet, row, name, values)) is not None:
+                values[name] = value
         return values
+
+    def value(self, sheet: Sheet, row: Row, name: str, earlier: dict[str, Any]) -> Any:
+        text = sheet.text(row, name)
+        place = f"{row.place}, column {printable(sheet.text(sheet.header, name), 40)}"
+        if name == "type":
+            return _word(_TYPES, text, place, "PQ, PV, slack or isolated, or 1 to 4")
+        if name in ("bus", "from_bus", "to_bus"):
+            if (value := number(text, place)).denominator != 1:
+                raise InputError(f"{place}: a bus number must be a whole number.")
+            return value.numerator
+        if not text or name in _UNLIMITED.get(text.lower(), ()):
+            return None
+        if name == "in_service":
+            return _word(_STATUSES, text, place, "1 or 0")
+        if name == "name":
+            return text
+        return number(text, place) * self.scale(sheet, name, earlier, place)
 
     def scale(self, sheet: Sheet, name: str, values: dict[str, Any], place: str) -> Fraction:
         unit = sheet.columns[name][1]
         if unit.startswith("ohm"):
-            kilovolts = self.base_kv.get(values["to_bus"])
+            kilovolts: Fraction = self.buses.get(values["to_bus"], {}).get("base_kv", ZERO)
             if not kilovolts:
-                raise InputError(f"{place}: ohms need a bus {values['to_bus']} with a base_kv.")
+                raise InputError(
+                    f"{place}: ohms need the line-to-line voltage of bus {values['to_bus']} in "
+                    "kV. Give it as in --set base_kv=11, or in a row or a column base_kv."
+                )
             return self.base / kilovolts**2
         if name not in (*ACTIVE, *REACTIVE, *RATINGS) or unit == "pu":
             return Fraction(1)
         if not unit and not self.matpower:
             usual = "mw" if name in ACTIVE else "mvar" if name in REACTIVE else "mva"
-            raise InputError(
-                f"{sheet.header.place}: column {name} has no unit. Call it {name}_{usual} or "
-                f"{name}_pu."
-            )
+            raise sheet.lacks_unit(name, usual)
         return 1 / self.base / (1000 if unit.startswith("k") else 1)
 
     def bus(self, values: dict[str, Any]) -> dict[str, Any]:

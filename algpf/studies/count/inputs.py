@@ -7,7 +7,8 @@ from typing import Any
 
 from algpf.graphs.families import FAMILIES, is_graph6, parse_graph
 from algpf.graphs.masks import Graph, edges_of, is_connected
-from algpf.grid.cases import Settings, as_network, find_case
+from algpf.grid.cases import Settings, as_network, read_case
+from algpf.grid.formats.names import find_case
 from algpf.grid.model.elements import Generator
 from algpf.grid.network import Network
 from algpf.runtime.errors import InputError
@@ -34,7 +35,7 @@ def subject(
     elif case is None and not _is_networkx(given):
         raise InputError("graph must be a networkx graph, a graph6 string or a family.")
     else:
-        network, is_random = as_network(given), False
+        (network, set), is_random = read_case(given, set), False
     return as_network(_retyped(network, bus_type), set), is_random
 
 

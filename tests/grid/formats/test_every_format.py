@@ -9,13 +9,13 @@ from hypothesis import strategies as st
 from scipy.io import savemat
 
 from algpf.grid.cases import load
+from algpf.grid.formats.ieee_cdf import parse_cdf
 from algpf.grid.formats.matlab.interpreter import run_script
 from algpf.grid.formats.matpower import parse_matpower
 from algpf.grid.formats.matpower_writer import matpower_text
 from algpf.grid.formats.psse.assembly import parse_psse
-from algpf.grid.formats.spreadsheet import parse_tables
 from algpf.runtime.errors import InputError
-from tests.grid.formats.samples import FOUR, TEXT_FILES, sample
+from tests.grid.formats.samples import FOUR, TEXT_FILES, parse_csv, sample
 
 SAVED = {
     "utf-8": lambda text: text.encode(),
@@ -28,7 +28,9 @@ SAVED = {
 PARSERS = {
     "m": parse_matpower,
     "raw": parse_psse,
-    "csv": lambda text: parse_tables({"f": text}, "f"),
+    "rawx": parse_psse,
+    "cdf": parse_cdf,
+    "csv": lambda text: parse_csv(text, "f"),
 }
 
 
@@ -105,7 +107,7 @@ JUNK = st.sampled_from(
 )
 
 
-@pytest.mark.parametrize("name", TEXT_FILES)
+@pytest.mark.parametrize("name", [*TEXT_FILES, "four.cdf"])
 @settings(max_examples=60)
 @given(st.lists(st.tuples(st.randoms(use_true_random=True), JUNK), min_size=1, max_size=3))
 def test_a_damaged_file_is_refused_in_one_line_or_read_consistently(name, damage):

@@ -9,7 +9,7 @@ from algpf.grid.formats.matpower import parse_matpower
 from algpf.grid.formats.matpower_writer import matpower_text, writing_notes
 from algpf.grid.network import Network
 from algpf.runtime.errors import InputError
-from tests.grid.formats.samples import FOUR, sample
+from tests.grid.formats.samples import FOUR, sample, voltages
 from tests.networks import FEATURES, networks
 
 
@@ -71,7 +71,7 @@ def test_limits_and_costs_are_per_unit():
         ("mpc.baseMVA = 50", "mpc.baseMVA = 0", "baseMVA must be positive"),
         ("mpc.gen =", "mpc.other =", "no gen table"),
         ("mpc.bus_name", "mpc.gencost = [2 0 0 9 1];\nmpc.bus_name", "line 24: the count"),
-        ("mpc.bus_name", "mpc.branch(:, 3:4) = 0;\nmpc.bus_name", "line 18: branch 1-2 has zero"),
+        ("22.5", "22.5i", "line 9: the bus table holds a complex number"),
     ],
 )
 def test_faults_name_their_line(old, new, message):
@@ -79,8 +79,46 @@ def test_faults_name_their_line(old, new, message):
         parse_matpower(sample("four.m", (old, new)))
 
 
-def test_a_dc_line_is_named():
+def test_a_dc_line_becomes_its_scheduled_injections():
+    line = "mpc.dcline = [2 9 1 10 0 0 0 1.05 0.99 0 20 -9 9 -7 7 1 0.1; 1 7 0 5 zeros(1, 13)];"
+    network = parse_matpower(sample("four.m") + line)
+    assert (network.generation(2)[0] * 50, network.generation(9)[0] * 50) == (15 - 10, 8)
+    assert [abs(voltages(network)[bus]) for bus in (2, 9)] == pytest.approx([1.01, 0.99])
+    assert network.generators_at(9)[0].qmax * 50 == 7
+    assert any("1 DC line" in note for note in network.notes)
     assert any("1 DC line" in note for note in load("case_RTS_GMLC").notes)
+
+
+def test_a_cost_table_of_the_wrong_length_is_left_out():
+    network = parse_matpower(sample("four.m") + "mpc.gencost = repmat([2 0 0 2 20 0], 4, 1);")
+    assert network == FOUR
+    assert "Left out: gencost, as it has 4 rows and needs 3 or 6." in network.notes
+
+
+@pytest.mark.parametrize("call", ["loadcase('case9')", "case9", "loadcase(case9())", "near"])
+def test_a_case_may_edit_a_standard_or_neighbouring_one(tmp_path, call):
+    (tmp_path / "near.m").write_text("function s = near\ns = loadcase('case9.m');")
+    (tmp_path / "a.m").write_text(f"mpc = {call};\nmpc.bus(:,3:4) = 1.2*mpc.bus(:,3:4);\ndisp('x')")
+    assert load(tmp_path / "a.m") == load("case9", set={"lam": 1.2})
+
+
+@pytest.mark.parametrize(
+    ("statements", "message"),
+    [
+        ("mpc = loadcase('a')", "a.m, line 1: the case a loads itself"),
+        ("mpc = loadcase('../a')", "line 1: '../a' cannot be loaded"),
+        ("mpc = case33wb", "Did you mean case33bw"),
+        ("mpc = case9; mpc.bus(2, 2) = 7;", "a.m, bus row 2: a bus type"),
+        ("mpc = b0", "more cases are loaded than the limit of 8"),
+        ("mpc = case9; for k = 1:9999, mpc = case300; end", "steps"),
+    ],
+)
+def test_what_a_case_cannot_load(tmp_path, statements, message):
+    for k in range(9):
+        (tmp_path / f"b{k}.m").write_text(f"mpc = b{k + 1};")
+    (tmp_path / "a.m").write_text(statements)
+    with pytest.raises(InputError, match=message):
+        load(tmp_path / "a.m")
 
 
 @pytest.mark.parametrize(

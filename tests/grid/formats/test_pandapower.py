@@ -3,6 +3,7 @@
 import json
 import random
 import sys
+from copy import deepcopy
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ import pytest
 from algpf.grid.cases import load
 from algpf.runtime.errors import InputError
 from algpf.studies.solve.study import solve
+from tests.grid.formats.samples import FOLDER, voltages
 from tests.networks import admittance_matrix
 
 pp = pytest.importorskip("pandapower")
@@ -22,7 +24,7 @@ def assert_agrees(net, case=None):
     ours = dict(zip(result.buses, result.solutions[0].voltages, strict=True))
     theirs = net.res_bus.vm_pu * np.exp(1j * np.radians(net.res_bus.va_degree))
     shared = [bus for bus in theirs.index if bus in ours]
-    assert len(shared) >= len(net.bus) - 2
+    assert shared == list(theirs.dropna().index)
     assert max(abs(ours[bus] - theirs[bus]) for bus in shared) < 1e-8
     return " ".join(result.notes)
 
@@ -91,14 +93,12 @@ def test_to_ppc_keeps_iron_losses_outside_the_branch_table():
 
 
 def test_what_the_model_cannot_hold_is_named_and_the_net_left_alone(substation, tmp_path):
-    from copy import deepcopy
-
     from pandapower.control import ContinuousTapControl
 
     net = deepcopy(substation)
     pp.create_dcline(net, 5, 9, 1, 1, 0, 1, 1)
     ContinuousTapControl(net, 0, 1.0)
-    assert "Left out: 1 dcline, 1 controller." in load(net).notes
+    assert "Left out: 1 controller." in load(net).notes
     assert len(net.dcline) == len(net.controller) == 1
     (tmp_path / "a.json").write_text(pp.to_json(net))
     assert "controller" in " ".join(load(tmp_path / "a.json").notes)
@@ -131,3 +131,76 @@ def test_damaged_files_are_refused_in_one_line(substation, tmp_path):
         path.write_text(text)
         with pytest.raises(InputError, match=r"^\S*a\.json.*\Z"):
             load(path)
+
+
+def through_json(net, folder):
+    (folder / "net.json").write_text(pp.to_json(net))
+    return folder / "net.json"
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"neglect_open_switch_branches": True},
+        {"trafo3w_losses": "lv"},
+        {"trafo_model": "pi", "calculate_voltage_angles": False},
+        {"consider_line_temperature": True, "init": "dc"},
+    ],
+)
+def test_the_network_keeps_its_own_options(substation, options, tmp_path):
+    net = deepcopy(substation)
+    net.line["temperature_degree_celsius"], net.line["alpha"] = 80.0, 0.004
+    pp.set_user_pf_options(net, **options)
+    network = load(through_json(net, tmp_path))
+    assert network != load(substation)
+    assert_agrees(net, network)
+
+
+@pytest.mark.parametrize("kind", ["Characteristic", "SplineCharacteristic"])
+def test_a_tap_characteristic_in_a_file(substation, kind, tmp_path):
+    from pandapower.control.util import characteristic
+
+    net = deepcopy(substation)
+    getattr(characteristic, kind)(net, np.array([-3, 0, 3]), [3.1, 4, 5.2])
+    net.trafo = net.trafo.drop(columns=["tap_dependency_table", "id_characteristic_table"])
+    net.trafo["tap_dependent_impedance"], net.trafo["vk_percent_characteristic"] = True, 0
+    network = load(through_json(net, tmp_path))
+    assert network != load(substation)
+    assert_agrees(net, network)
+
+
+def test_a_line_beside_a_closed_switch_and_dc_lines(substation):
+    net = deepcopy(substation)
+    pp.create_line(net, 5, 8, 4, "NA2XS2Y 1x240 RM/25 12/20 kV")
+    pp.create_dcline(net, 3, 8, 2, 1.5, 0.1, 1.02, 1.0)
+    pp.create_dcline(net, 9, 8, -1, 2, 0, 1.0, 1.0)
+    pp.create_load(net, 20, 0.75, 0.25)
+    notes = assert_agrees(net)
+    assert "2 DC line(s)" in notes and "0.75 MW and 0.25 MVAr" in notes
+
+
+def test_converters_of_a_dc_grid():
+    net = pp.create_empty_network()
+    pp.create_buses(net, 3, 110)
+    pp.create_ext_grid(net, 0)
+    pp.create_load(net, 2, 10, 5)
+    for bus in (1, 2):
+        pp.create_line_from_parameters(net, 0, bus, 30, 0.05, 0.14, 160, 0.6)
+        pp.create_bus_dc(net, 110)
+    pp.create_line_dc_from_parameters(net, 0, 1, 100, 0.1, 1)
+    for bus, mode, value in ((1, "vm_pu", 1.02), (2, "p_mw", 5)):
+        controls = {"control_mode_ac": "q_mvar", "control_value_ac": 2, "control_mode_dc": mode}
+        pp.create_vsc(net, bus, bus - 1, 0.1, 5, 0.15, control_value_dc=value, **controls)
+    assert "2 converter(s)" in assert_agrees(net)
+
+
+def test_a_missing_column_is_named(substation):
+    net = deepcopy(substation)
+    del net.line["length_km"]
+    with pytest.raises(InputError, match=r"is missing \(.*length_km"):
+        load(net)
+
+
+def test_a_file_of_version_2():
+    """It has a spline characteristic, a ZIP load and an option. The value is pandapower 2.14's."""
+    assert abs(voltages(FOLDER / "pandapower_2.json")[2]) == pytest.approx(0.928869536, abs=1e-8)

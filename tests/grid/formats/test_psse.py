@@ -1,13 +1,17 @@
 import cmath
+import json
 import math
+import re
 from fractions import Fraction
 
 import numpy as np
 import pytest
 
+from algpf.grid.formats.names import find_case
 from algpf.grid.formats.psse.assembly import parse_psse
+from algpf.grid.model.laws import response
 from algpf.runtime.errors import InputError
-from tests.grid.formats.samples import FOUR, sample
+from tests.grid.formats.samples import FOUR, sample, voltages
 from tests.networks import admittance_matrix
 
 # One transformer in each code. It is rated 200 MVA and 220/105 kV, and joins buses of 200 and
@@ -60,12 +64,9 @@ def test_three_windings_show_their_measured_impedances(x31, buses):
     assert abs(matrix @ idle[:buses]).max() < 1e-10
 
 
-@pytest.mark.parametrize(
-    ("status", "cut_off"), [(2, "bus 2 "), (3, "bus 3 "), (4, "buses 2, 3, 4")]
-)
+@pytest.mark.parametrize(("status", "cut_off"), [(2, (2,)), (3, (3,)), (4, (2, 3, 4))])
 def test_one_winding_out_of_service(status, cut_off):
-    with pytest.raises(InputError, match=f"island of {cut_off}"):
-        parse_psse(raw(three_windings(status=status), 3))
+    assert parse_psse(raw(three_windings(status=status), 3)).unsupplied == cut_off
 
 
 @pytest.mark.parametrize(
@@ -126,12 +127,12 @@ def test_what_the_model_cannot_hold_is_named():
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        (", 33,", ", 30,", "line 1: the file is version 30"),
+        (", 33,", ", 28,", "line 1: the file is version 28"),
+        (", 33,", ", 30,", "line 16: this ends the fixed shunt data, where version 30"),
         ("0 / END OF ZONE", "/", "line 43: this ends the switched shunt data"),
-        ("0, 50.00", "1, 50.00", "change case"),
         ("2,'1 ',1,1,1,10.0", "3,'1 ',1,1,1,10.0", "line 9: bus 3 is not in the bus data"),
         ("10.0,5.0", "10.0,five", "line 9, field 7: 'five' is not a finite number"),
-        ("3.0E-2,1.2E-1", "0,0", "line 23: branch 2-7 has zero impedance"),
+        ("2,7,'1 '", "7,7,'1 '", "line 23: branch 7-7 joins a bus to itself"),
         ("'1 ',1,1,1,0.0,0.0,2", "'1 ',4,1,1,0.0,0.0,2", "line 26: CW is 4"),
         ("'ALL         '", "'ALL", "line 31: a quotation mark"),
     ],
@@ -148,3 +149,120 @@ def test_a_file_that_is_cut_off_is_refused():
 
 def test_a_ratio_of_zero_is_nominal_as_matpower_writes_it():
     assert parse_psse(raw("1,2,0\n0,0.1\n0,0,5\n1")).branches[0].tap == 1
+
+
+SOURCE = "1,'1',60,30,999,-999,1.0,0,100,0,1,0,0,1,1,100,999,0,1,1\n"
+FAR_IS_PV = "'FAR',110,1", "'FAR',110,2"
+
+
+@pytest.mark.parametrize(
+    ("changes", "far_end", "note"),
+    [
+        ([], 0.938632, ""),
+        ([(" 33,", " 32,"), ("0 / END OF INDUCTION MACHINE DATA\n", "")], 0.938632, ""),
+        ([("0, 100.0", "1, 100.0")], 0.938632, "change case"),
+        ([(SOURCE, "")], 0.938632, "no machine"),
+        ([(SOURCE, "3,'1',5,0,999,-999,1.02\n"), FAR_IS_PV], 1.02, "no machine"),
+        ([("0 / END OF BUS", "4,'SPARE',110,1\n0 / END OF BUS")], 0.938632, "them: bus 4"),
+        ([("2,3,'1',0.02,0.1", "2,3,'1',0,0")], 0.954391, "merge bus 3 into 2"),  # a closed form
+        ([(SOURCE, SOURCE + "3,'1',5,9,0,0,1.0\n"), FAR_IS_PV], 0.941461, "QT = QB"),
+        ([(SOURCE, SOURCE + "3,'1',5,0,9,0,1.01\n3,'2',0,0,2,2,0.9\n"), FAR_IS_PV], 1.01, ""),
+    ],
+)
+def test_the_rules_are_those_of_psse(changes, far_end, note):
+    network = parse_psse(sample("three.raw", *changes))
+    found = voltages(network)
+    assert (network.slacks, found[1]) == ((1,), pytest.approx(1))
+    assert abs(found[3]) == pytest.approx(far_end, abs=1e-6)
+    assert note in " ".join(network.notes) and bool(note) == bool(network.notes)
+
+
+def test_a_true_change_case_is_refused():
+    with pytest.raises(InputError, match="line 1: this change case"):
+        parse_psse("1,100,33\n\n\n0\n2,'1',1,1,1,40,20\n0\nQ")
+
+
+@pytest.mark.parametrize("separator", [",", " "])
+@pytest.mark.parametrize(
+    ("written", "name"),
+    [("KING''S RD", "KING'S RD"), ("KING'S RD", "KING'S RD"), ("'T ZAND", "'T ZAND"),
+     ("KINGS' RD", "KINGS' RD"), ("JONES'", "JONES'"), ("A/B, C", "A/B, C"), ("", "")],
+)  # fmt: skip
+def test_apostrophes_in_names(written, name, separator):
+    line = separator.join(["2", f"'{written}'", "110", "1 / it's a remark"])
+    bus = parse_psse(sample("three.raw", ("2,'MIDDLE',110,1,1,1,1,1,0", line))).bus(2)
+    assert (bus.name, bus.base_kv) == (name, 110)
+
+
+@pytest.mark.parametrize("header", ["0, 50.0, {}", "0 50.0 / PSS(tm)E-{}.2 RAW", "0, 50.0"])
+@pytest.mark.parametrize(
+    ("version", "name", "changes"),
+    [
+        (29, "four_30.raw", [("0,100.0,'  ", "0,'  ")]),
+        (30, "four_30.raw", []),
+        (31, "four_33.raw", [("7,0,0,1,1.0,", "7,0,1.0,")]),
+        (32, "four_33.raw", [(",1.1,0.9,1.1,0.9\n", "\n")]),
+    ],
+)
+def test_older_versions_named_or_not(header, version, name, changes):
+    body = re.sub(r"(?m)^0 /.*", "0", sample(name, *changes).partition("\n")[2])
+    assert parse_psse(f"{header.format(version)}\n{body}") == FOUR
+
+
+def test_a_newer_layout_is_not_guessed():
+    with pytest.raises(InputError, match="names no version"):
+        parse_psse(sample("four_35.raw", (", 35, 0, 0, 50.00", "")))
+
+
+def test_dc_lines_and_corrections_reproduce_a_solution_of_psse():
+    """PSS/E's sample case stores its solution, so the power must balance there at each bus."""
+    path = find_case("case9").parents[1] / "lib" / "t" / "t_psse_case3.raw"
+    network = parse_psse(path.read_text())
+    stored = np.array([cmath.rect(b.vm, math.radians(b.va_deg)) for b in network.buses])
+    flows = stored * (admittance_matrix(network) @ stored).conj()
+
+    def mismatch(number):
+        bus, vm = network.bus(number), abs(stored[network.index[number]])
+        pd, qd = bus.pd * response(bus.laws[0], vm), bus.qd * response(bus.laws[1], vm)
+        own = complex(pd, qd) - complex(*network.generation(number))
+        return (flows[network.index[number]] + own) * 100
+
+    assert abs(mismatch(3022)) < 2  # an inverter of 1435 MW and 616 Mvar
+    assert abs(mismatch(3005)) < 0.3  # a VSC at a fixed power factor
+    assert max(abs(mismatch(number).real) for number in (203, 205, 3008, 213, 401)) < 0.3
+    assert max(abs(mismatch(number)) for number in (152, 202, 3018)) < 1  # corrected impedances
+
+
+def with_tables(**tables):
+    document = json.loads(sample("four.rawx"))
+    for name, rows in tables.items():
+        document["network"][name] = {"fields": [*rows[0]], "data": [[*r.values()] for r in rows]}
+    return parse_psse(json.dumps(document))
+
+
+def test_rawx_dc_lines():
+    bridges = {"nbr": 1, "nbi": 1, "ebasr": 400, "ebasi": 400}  # at an angle of 0, with no overlap
+    classic = {"mdc": 2, "rdc": 10, "setvl": 100, "vschd": 200, "ipr": 7, "ipi": 9} | bridges
+    network = with_tables(twotermdc=[classic])
+    assert [network.generation(bus)[0] * 50 for bus in (7, 9)] == [Fraction("-20.1"), 20]
+    ends = {"ibus1": 7, "type1": 1, "dcset1": 100, "ibus2": 9, "type2": 2, "dcset2": 9}
+    network = with_tables(vscdc=[{"rdc": 100, "mode1": 2, "acset2": 1.02} | ends])
+    assert (network.generation(7)[0] * 50, network.setpoint(9)) == (-10, Fraction("1.02"))
+    terminals = [{"name": "M", "ib": bus, "n": 1, "ebas": 400, "setvl": value}
+                 for bus, value in ((2, 5), (7, -2), (9, 200))]  # fmt: skip
+    network = with_tables(ntermdc=[{"name": "M", "mdc": 1, "vconv": 9}], ntermdcconv=terminals)
+    assert [network.generation(bus)[0] * 50 for bus in (2, 7, 9)] == [10, 2, 3]
+    with pytest.raises(InputError, match="vscdc row 1: this DC line cannot carry"):
+        with_tables(vscdc=[{"rdc": 1000} | ends])
+
+
+def test_rawx_corrections_unknown_tables_and_faults():
+    points = [{"itable": 1, "tap": tap, "refact": f} for tap, f in ((0.9, 1), (1, 2), (1.1, 4))]
+    winding = {"ibus": 7, "jbus": 9, "x1_2": 1, "windv1": 1.05, "tab1": 1}
+    network = with_tables(impcor=points, transformer=[winding], novelty=[{"a": 1}])
+    assert network.branches[-1].x == 3
+    assert "Left out: the table(s) novelty." in network.notes
+    with pytest.raises(InputError, match="load row 1, field pl: 'ten' is not"):
+        with_tables(load=[{"ibus": 2, "pl": "ten"}])
+    with pytest.raises(InputError, match="not a RAWX file"):
+        parse_psse('{"network": 1}')

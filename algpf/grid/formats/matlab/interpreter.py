@@ -1,19 +1,23 @@
-"""Runs the statements of a case file. Nothing in it can reach a file, a process or Python."""
+"""Runs the statements of a case file. Nothing in it can reach a process or Python.
+
+The only files that it reaches are other cases, through the `load` that the caller gives.
+"""
 
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 from algpf.grid.formats.matlab.library import COLUMN_NAMES, Library
-from algpf.grid.formats.matlab.syntax import Node, parse
+from algpf.grid.formats.matlab.syntax import HARMLESS, Node, called, parse
 from algpf.grid.formats.matlab.values import (
     FALSE,
     Cell,
+    Entry,
     MatlabError,
     Matrix,
-    Number,
+    UnknownName,
     Value,
     as_integer,
     as_matrix,
@@ -32,16 +36,21 @@ class Workspace(NamedTuple):
     rounded: list[str]  # the functions whose values were not rational
 
 
-def run_script(text: str) -> Workspace:
+Loader = Callable[[str], tuple[Value, int]]
+"""Returns the case of a name, and how many characters had to be read for it."""
+
+
+def run_script(text: str, load: Loader | None = None) -> Workspace:
     script = parse(text)
-    interpreter = _Interpreter(Library(BASE_STEPS + STEPS_PER_CHARACTER * len(text)))
+    interpreter = _Interpreter(Library(BASE_STEPS + STEPS_PER_CHARACTER * len(text)), load)
     interpreter.run(script.statements)
     return Workspace(script.outputs, interpreter.variables, sorted(interpreter.library.rounded))
 
 
 class _Interpreter:
-    def __init__(self, library: Library) -> None:
+    def __init__(self, library: Library, load: Loader | None) -> None:
         self.library = library
+        self.load = load
         self.variables: dict[str, Value] = {}
         self.extents: list[int] = []  # what `end` means in the indices being evaluated
 
@@ -72,6 +81,15 @@ class _Interpreter:
                     self.variables[name] = Matrix([[entry] for entry in column])
                     if not self.run(body):
                         return False
+            case Node("show", _, (shown, unsupported)):
+                if (name := called(shown)) and name not in self.variables:
+                    raise unsupported
+                self.evaluate(shown)
+            case Node("clear", _, names):
+                everything = not names or names[0] in ("all", "-all", "variables")
+                self.library.spend(len(names))
+                for name in list(self.variables) if everything else names:
+                    self.variables.pop(name, None)
             case Node("define_constants"):
                 for columns in COLUMN_NAMES.values():
                     self.library.spend(len(columns))
@@ -88,10 +106,14 @@ class _Interpreter:
 
     def assign(self, target: Node, source: Node) -> None:
         if target.kind == "table":
-            self.name_columns(target, source)
+            self.assign_several(target, source)
+            return
+        function = called(source)
+        if target.kind == "name" and function in HARMLESS and function not in self.variables:
+            self.variables.pop(target.parts[0], None)  # so that any use of the result is refused
             return
         value = self.evaluate(source)
-        if source.kind in ("name", "field"):
+        if source.kind in ("name", "field") or isinstance(value, dict):
             value = self.copy(value)
         if target.kind != "call":
             holder, name = self.place(target)
@@ -104,16 +126,19 @@ class _Interpreter:
         else:
             self.store(matrix, target.parts[1], as_matrix(value))
 
-    def name_columns(self, target: Node, source: Node) -> None:
-        """Run `[PQ, PV, ...] = idx_bus`."""
-        function = source.parts[0] if source.kind == "call" and not source.parts[1] else source
-        rows = target.parts[0]
+    def assign_several(self, target: Node, source: Node) -> None:
+        """Run `[PQ, PV, ...] = idx_bus` or `[n, m] = size(a)`."""
+        function, rows = called(source), target.parts[0]
         names = rows[0].parts[0] if len(rows) == 1 and rows[0].kind == "row" else []
-        if function.kind != "name" or function.parts[0] not in COLUMN_NAMES:
-            raise MatlabError(f"only {', '.join(COLUMN_NAMES)} may return several values.")
-        numbers = COLUMN_NAMES[function.parts[0]].values()
-        if not 0 < len(names) <= len(numbers) or any(name.kind != "name" for name in names):
-            raise MatlabError(f"{function.parts[0]} needs a list of at most {len(numbers)} names.")
+        if function in COLUMN_NAMES:
+            numbers: Sequence[Entry | int] = list(COLUMN_NAMES[function].values())
+        elif function == "size":
+            numbers = as_matrix(self.evaluate(source)).entries()
+        else:
+            raise MatlabError(f"only size, {', '.join(COLUMN_NAMES)} may return several values.")
+        least = 2 if function == "size" else 1
+        if not least <= len(names) <= len(numbers) or any(name.kind != "name" for name in names):
+            raise MatlabError(f"{function} needs a list of {least} to {len(numbers)} names.")
         self.library.spend(len(names))
         for name, number in zip(names, numbers, strict=False):
             self.variables[name.parts[0]] = scalar(number)
@@ -162,9 +187,9 @@ class _Interpreter:
             case Node("unary", _, (symbol, source)):
                 if symbol in "~!":
                     return self.library.test(lambda x: not x, self.evaluate(source))
-                return self.library.map(lambda x: -x if symbol == "-" else x, self.evaluate(source))
-            case Node("transpose", _, (source,)):
-                return self.transpose(self.evaluate(source))
+                return self.library.binary(symbol, scalar(0), as_matrix(self.evaluate(source)))
+            case Node("transpose", _, (source, conjugate)):
+                return self.transpose(self.evaluate(source), conjugate)
             case Node("chain", _, (first, steps)):
                 return self.chain(first, steps)
             case Node("range", _, (first, steps)):
@@ -176,15 +201,35 @@ class _Interpreter:
                 return Cell(tuple(self.copy(self.evaluate(x)) for r in rows for x in r.parts[0]))
         raise MatlabError("':' on its own can only index a table.")
 
-    def call(self, name: str, arguments: list[Node]) -> Value:
-        return self.library.call(name, [self.evaluate(argument) for argument in arguments])
+    def call(self, name: str, given: list[Node]) -> Value:
+        arguments = [self.evaluate(argument) for argument in given]
+        match arguments:
+            case [dict() as case] if name == "loadcase":
+                return case
+            case [str() as other] if name == "loadcase" and self.load:
+                return self.loaded(self.load, other)
+        try:
+            return self.library.call(name, arguments)
+        except UnknownName as unknown:
+            if arguments or not self.load:
+                raise
+            try:  # a case is a function too
+                return self.loaded(self.load, name)
+            except UnknownName as missing:
+                raise (missing if "case" in name else unknown) from None
 
-    def transpose(self, value: Value) -> Value:
+    def loaded(self, load: Loader, name: str) -> Value:
+        case, characters = load(name)
+        self.library.budget += STEPS_PER_CHARACTER * characters
+        return self.copy(case)
+
+    def transpose(self, value: Value, conjugate: bool) -> Value:
         if isinstance(value, Cell):
             return value
-        matrix = as_matrix(value)
+        matrix = as_matrix(self.library.call("conj", [value]) if conjugate else value)
         self.library.spend(matrix.size)
-        return Matrix([list(c) for c in zip(*matrix.rows, strict=True)], logical=matrix.logical)
+        columns = [list(column) for column in zip(*matrix.rows, strict=True)]
+        return Matrix(columns, logical=as_matrix(value).logical)
 
     def chain(self, first: Node, steps: list[tuple[str, Node]]) -> Matrix:
         result = as_matrix(self.evaluate(first))
@@ -289,7 +334,7 @@ class _Interpreter:
         if not count:
             return
         self.grow(matrix, max(rows) + 1, max(columns) + 1)
-        entries: list[Number] = value.entries() * (count // value.size)
+        entries: list[Entry] = value.entries() * (count // value.size)
         places = ((i, j) for j in columns for i in rows)
         for (i, j), entry in zip(places, entries, strict=True):
             matrix.rows[i][j] = entry

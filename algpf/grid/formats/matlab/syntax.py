@@ -8,7 +8,7 @@ from collections.abc import Callable
 from fractions import Fraction
 from typing import Any, NamedTuple, TypeVar
 
-from algpf.grid.formats.matlab.values import MatlabError, Number
+from algpf.grid.formats.matlab.values import FALSE, MatlabError, Number, from_parts
 from algpf.runtime.errors import InputError
 from algpf.runtime.numbers import exact
 from algpf.runtime.text import printable
@@ -34,6 +34,13 @@ _LEVELS = (
 _LEVEL_OF = {symbol: level for level, symbols in enumerate(_LEVELS) for symbol in symbols}
 _CLOSERS = ("end", "endif", "endfor", "endfunction", "else", "elseif", "function")
 _SEPARATORS = (";", ",", "\n")
+# These show, save or solve something, and leave the case as it is.
+HARMLESS = (
+    "clc", "close", "format", "warning", "more", "tic", "toc", "disp", "display", "fprintf",
+    "printf", "addpath", "mpoption", "runpf", "rundcpf", "runopf", "rundcopf", "printpf",
+    "savecase",
+)  # fmt: skip
+_WORDS = re.compile(r"(?:[ \t]++[-A-Za-z][\w:-]*+)*+(?=[ \t]*+(?:[;,%#\n]|$))")
 
 T = TypeVar("T")
 
@@ -59,6 +66,12 @@ class Script(NamedTuple):
 
 def parse(text: str) -> Script:
     return _Parser(_without_block_comments(text)).script()
+
+
+def called(node: Node) -> str | None:
+    """Return the name of the function in `f` or `f(...)`."""
+    function = node.parts[0] if node.kind == "call" else node
+    return str(function.parts[0]) if function.kind == "name" else None
 
 
 def _without_block_comments(text: str) -> str:
@@ -198,11 +211,22 @@ class _Parser:
             return Node("for", first.line, parts)
         if self.accept("return", "define_constants"):
             node = Node(first.text, first.line)
+        elif first.text in (*HARMLESS, "clear", "clearvars") and (
+            words := _WORDS.match(self.text, first.start + len(first.text))
+        ):
+            self.scan(words.end(), first.line)
+            kind = "skip" if first.text in HARMLESS else "clear"
+            node = Node(kind, first.line, tuple(words[0].split()))
         elif first.kind == "name" or first.text == "[":
             target = self.postfix()
-            if not self.accept("="):
+            if self.accept("="):
+                node = Node("assign", first.line, (target, self.expression()))
+            elif called(target) in HARMLESS:
+                node = Node("skip", first.line)
+            elif self.token.text in (*_SEPARATORS, ""):
+                node = Node("show", first.line, (target, self.unsupported(first)))
+            else:
                 raise self.unsupported(first)
-            node = Node("assign", first.line, (target, self.expression()))
         else:
             raise self.unsupported(first)
         if self.token.text not in (*_SEPARATORS, "", *_CLOSERS):
@@ -249,6 +273,8 @@ class _Parser:
         if self.token.text not in ("+", "-", "~", "!"):
             return operand()
         token = self.take()
+        if token.text == "~" and self.token.text in (",", "]"):  # an output that is not wanted
+            return Node("name", token.line, ("~",))
         inner = self.nested(lambda: self.unary(operand), self.in_table)
         return Node("unary", token.line, (token.text, inner))
 
@@ -268,8 +294,8 @@ class _Parser:
                 node = Node("call", node.line, (node, self.nested(self.arguments, False)))
             elif self.accept("."):
                 node = Node("field", node.line, (node, self.name()))
-            elif self.accept("'", ".'"):
-                node = Node("transpose", node.line, (node,))
+            elif self.token.text in ("'", ".'"):
+                node = Node("transpose", node.line, (node, self.take().text == "'"))
             else:
                 return node
         raise MatlabError(f"nesting is deeper than the limit of {MAX_NESTING}.", node.line)
@@ -286,7 +312,9 @@ class _Parser:
     def primary(self) -> Node:
         token = self.token
         if token.kind == "number":
-            node = Node("number", token.line, (self.number(self.take()),))
+            number = self.number(self.take())
+            imaginary = not self.token.spaced and self.accept("i", "j")
+            node = Node("number", token.line, (from_parts(FALSE, number) if imaginary else number,))
             if self.token.kind in ("name", "number") and not self.token.spaced:
                 shown = printable(token.text + self.token.text, 30)
                 raise MatlabError(f"{shown!r} is not a number.", token.line)

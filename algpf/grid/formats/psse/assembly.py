@@ -7,8 +7,11 @@ from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
 
+from algpf.grid.formats.converters import is_fixed, with_converters
 from algpf.grid.formats.loads import with_load
 from algpf.grid.formats.places import located
+from algpf.grid.formats.psse.dc_lines import dc_lines
+from algpf.grid.formats.psse.rawx import parse_rawx
 from algpf.grid.formats.psse.records import RawFile, Record, parse_raw
 from algpf.grid.formats.psse.transformers import transformers
 from algpf.grid.model.admittance import Complex
@@ -16,10 +19,7 @@ from algpf.grid.model.data import NetworkData
 from algpf.grid.model.elements import BUS_TYPES, ZERO, Branch, Bus, Generator
 from algpf.runtime.text import printable, read_text
 
-_NOT_HELD = (
-    "two-terminal DC line", "VSC DC line", "multi-terminal DC line", "FACTS device", "GNE device",
-    "induction machine", "substation",
-)  # fmt: skip
+_NOT_HELD = ("FACTS device", "GNE device", "induction machine", "substation")
 _REMARKS = {
     "controlled": "Left out: the automatic control of {} transformer(s), which keep their ratios.",
     "switched": "Left out: the automatic control of {} switched shunt(s), which stay at BINIT.",
@@ -32,6 +32,8 @@ _REMARKS = {
     "ends": "Magnetizing admittances and line shunts of {} branch(es) are counted as bus shunts.",
     "distributed": "Distributed generation at {} load(s) is counted as negative load.",
     "unregulated": "{} generator(s) at load buses inject their PG and QG.",
+    "fixed": "{} bus(es) whose machines all have QT = QB inject that, and hold no voltage.",
+    "idle": "{} type 3 bus(es) have no machine in service, and are slacks at their own VM.",
 }
 
 
@@ -40,9 +42,11 @@ def read(path: Path) -> NetworkData:
 
 
 def parse_psse(text: str, source: str = "the case", name: str = "network") -> NetworkData:
-    raw = parse_raw(text, source)
+    is_json = source.lower().endswith(".rawx") or text.lstrip().startswith("{")
+    raw = (parse_rawx if is_json else parse_raw)(text, source)
     draft = _Draft(raw)
-    notes = [_REMARKS[kind].format(count) for kind, count in sorted(draft.remarks.items()) if count]
+    ends, notes = dc_lines(raw, draft.bus_of)
+    notes += [_REMARKS[k].format(count) for k, count in sorted(draft.remarks.items()) if count]
     notes += [
         f"Left out: the {section} data, from {raw.sections[section][0].place}."
         for section in _NOT_HELD
@@ -50,9 +54,11 @@ def parse_psse(text: str, source: str = "the case", name: str = "network") -> Ne
     ]
     with located(source, draft.places):
         buses = [draft.finished(bus) for bus in draft.buses]
+        buses, generators = with_converters(buses, draft.generators, ends)
         return NetworkData(
-            buses, draft.branches, draft.generators, base_mva=raw.base_mva, name=name, notes=notes
-        )
+            buses, draft.branches, generators,
+            base_mva=raw.base_mva, name=name, notes=raw.notes + notes,
+        )  # fmt: skip
 
 
 class _Draft:
@@ -78,6 +84,7 @@ class _Draft:
             for record in raw.sections[section]:
                 add(record)
         self.add_transformers()
+        self.assign_voltage_control()
 
     def bus_of(self, record: Record, position: int) -> Bus:
         number = abs(record.integer(position, None))  # a minus sign marks the metered end
@@ -91,18 +98,24 @@ class _Draft:
     def add_bus(self, record: Record) -> None:
         if record.integer(0, None) < 1:
             raise record.error("a bus number must be positive.")
+        shunted = 2 * (self.raw.version < 31)  # GL and BL come before the area
+        high, low = (Fraction(11, 10), Fraction(9, 10))
+        if not shunted:
+            high, low = record.number(9, high), record.number(10, low)
         bus = Bus(
             record.integer(0),
             BUS_TYPES[record.code(3, "the bus type IDE", range(1, 5)) - 1],
-            vm=record.number(7, 1),
-            va_deg=record.number(8),
-            vmax=record.number(9, Fraction(11, 10)),
-            vmin=record.number(10, Fraction(9, 10)) or None,
+            vm=record.number(8 if shunted else 7, 1),
+            va_deg=record.number(9 if shunted else 8),
+            vmax=high,
+            vmin=low or None,
             base_kv=record.number(2),
-            area=record.number(4, 1),
-            zone=record.number(5, 1),
+            area=record.number(4 + shunted, 1),
+            zone=record.number(5 + shunted, 1),
             name=record.text(1),
         )
+        if shunted:
+            self.shunts[bus.id] += Complex(self.power(record, 4), self.power(record, 5))
         self.buses.append(bus)
         self.places["bus"].append(record.place)
         self.by_number[bus.id] = bus
@@ -129,8 +142,9 @@ class _Draft:
 
     def add_switched_shunt(self, record: Record) -> None:
         bus = self.bus_of(record, 0)
-        mode, status, initial = (2, 4, 11) if self.raw.version == 35 else (1, 3, 9)
-        if record.code(status, "the status", range(2)):
+        mode = 2 if self.raw.version == 35 else 1
+        initial = {29: 6, 30: 7, 31: 7, 35: 11}.get(self.raw.version, 9)
+        if self.raw.version < 32 or record.code(mode + 2, "the status", range(2)):
             self.shunts[bus.id] += Complex(ZERO, self.power(record, initial))
             self.remarks["switched"] += record.integer(mode, 1) != 0
 
@@ -158,7 +172,7 @@ class _Draft:
         self.places["gen"].append(record.place)
 
     def add_line(self, record: Record) -> None:
-        rates, shunts = (6, 9) if self.raw.version == 33 else (7, 19)
+        rates, shunts = (6, 9) if self.raw.version < 34 else (7, 19)
         series = record.number(3), record.number(4, None), record.number(5)
         ends = self.add_branch(record, series, rates, shunts + 4)
         admittances = [
@@ -196,6 +210,25 @@ class _Draft:
             if item.magnetizing:
                 self.shunts[self.bus_of(item.record, 0).id] += item.magnetizing
                 self.remarks["ends"] += 1
+
+    def assign_voltage_control(self) -> None:
+        """Apply PSS/E's rules, so that the model's own, which are MATPOWER's, change nothing."""
+        running = [unit for unit in self.generators if unit.in_service]
+        held = {unit.bus: unit.vg for unit in running if not is_fixed(unit)}
+        supplied = {unit.bus for unit in running}
+        for row, unit in enumerate(self.generators):
+            if is_fixed(unit) and self.by_number[unit.bus].type == "pv":
+                self.generators[row] = replace(
+                    unit, qg=unit.qmax or ZERO, vg=held.get(unit.bus, unit.vg)
+                )
+        for row, bus in enumerate(self.buses):
+            if bus.type == "pv" and bus.id in supplied and bus.id not in held:
+                self.buses[row] = replace(bus, type="pq")
+                self.remarks["fixed"] += 1
+            elif bus.type == "slack" and bus.id not in supplied:
+                self.generators.append(Generator(bus.id, vg=bus.vm))
+                self.places["gen"].append(self.places["bus"][row])
+                self.remarks["idle"] += 1
 
     def finished(self, bus: Bus) -> Bus:
         if shunt := self.shunts.get(bus.id):

@@ -94,7 +94,7 @@ class _Reader:
                 ratio = line.positive(0, "WINDV", self.base_kv(bus)) / self.base_kv(bus)
             case _:
                 ratio = line.positive(0, "WINDV", 1) * self.nominal_ratio(line, bus)
-        if in_service and line.integer(6 if self.version == 33 else 15) > 0:
+        if in_service and line.integer(6 if self.version < 34 else 15) > 0:
             self.remarks.add("controlled")
         rates = tuple(line.number(k) / self.base or None for k in (3, 4, 5))
         return Winding(bus.id, ratio, line.number(2), rates, in_service)
@@ -156,7 +156,7 @@ class _Reader:
 
     def correction(self, line: Record, winding: Winding) -> Complex:
         """Interpolate the factor of the winding's impedance correction table."""
-        number = line.integer({33: 13, 34: 22, 35: 23}[self.version])
+        number = line.integer({34: 22, 35: 23}.get(self.version, 13))
         if not number:
             return Complex(ONE)
         points = self.corrections.get(number)
@@ -164,6 +164,7 @@ class _Reader:
             self.remarks.add("uncorrected")
             return Complex(ONE)
         self.remarks.add("corrected")
+        # PSS/E tells a table of angles from one of ratios by its range, and not by COD.
         by_angle = points[0][0] < Fraction(1, 2) or points[-1][0] > Fraction(3, 2)
         at = max(winding.shift_deg if by_angle else winding.ratio, points[0][0])
         for (low, before), (high, after) in pairwise(points):
@@ -187,11 +188,11 @@ def _corrections(raw: RawFile) -> Corrections:
     """From version 34 the factors are complex, and a table may run over several lines."""
     tables: Corrections = {}
     points: list[tuple[Fraction, Complex]] = []
-    width = 2 if raw.version == 33 else 3
+    width = 2 if raw.version < 34 else 3
     for record in raw.sections["impedance correction"]:
-        starts = raw.version == 33 or len(record.fields) % 3 != 0
+        starts = raw.version < 34 or len(record.fields) % 3 != 0
         if starts:
-            points = tables[record.integer(0)] = []
+            points = tables.setdefault(record.integer(0), [])
         for k in range(int(starts), len(record.fields), width):
             factor = Complex(record.number(k + 1), record.number(k + 2) if width == 3 else ZERO)
             if factor:
