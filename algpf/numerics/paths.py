@@ -155,13 +155,17 @@ def ray(
     weight = weights[-1] = 1 / unit
 
     def guards(points: Floats, tangents: Floats) -> Floats:
-        rising = tangents[:, -1:] / (np.abs(tangents[:, -1]).max() or 1)
         others = () if slacks is None else (slacks(points),)
-        return np.concatenate([rising, (reach - points[:, -1:]) * weight, *others], axis=1)
+        return np.concatenate([rising(tangents), (reach - points[:, -1:]) * weight, *others], 1)
 
     return follow(
         Curve(system, weights, len(z) - 1), Point(z, heading), guards, run, crossings=crossings
     )
+
+
+def rising(tangents: Floats) -> Floats:
+    """Return the guard that the last coordinate rises."""
+    return np.asarray(tangents[:, -1:] / (np.abs(tangents[:, -1]).max() or 1))
 
 
 def passes(curve: Curve, arc: Arc, target: Floats) -> float:

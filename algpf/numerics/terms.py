@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property, lru_cache
 from itertools import starmap, zip_longest
-from operator import truediv
+from operator import attrgetter, truediv
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -18,11 +18,13 @@ Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]
 Term = tuple[Fraction | float, tuple[int, ...]]
 """A coefficient, and the indices of the variables that it multiplies."""
+PlacedTerm = tuple[int, Fraction | float, tuple[int, ...]]
 
 ONE = -1
 """The index that pads a term of low degree. It reads the 1 appended to every point."""
 
 _BATCHED = 2000  # terms and unknowns up to which numpy's overhead outweighs the cache
+_SLOTS = attrgetter("_numerator", "_denominator")  # a fraction's public names run Python code
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,12 +44,16 @@ class Terms:
     def of(cls, polynomials: Iterable[Iterable[Term]]) -> Terms:
         """Pack polynomials given as lists of terms."""
         listed = list(polynomials)
-        terms = [(row, *term) for row, each in enumerate(listed) for term in each]
+        return cls.scatter(len(listed), [(i, *t) for i, each in enumerate(listed) for t in each])
+
+    @classmethod
+    def scatter(cls, height: int, terms: Sequence[PlacedTerm]) -> Terms:
+        """Pack terms that each name their polynomial first."""
         rows, exact, variables = zip(*terms, strict=True) if terms else ((), (), ())
         factors = np.array(
             [*zip_longest(*variables, fillvalue=ONE)] or [[ONE] * len(rows)], np.intp
         )
-        return cls.products(len(listed), np.array(rows, np.intp), floats(exact), *factors)
+        return cls.products(height, np.array(rows, np.intp), floats(exact), *factors)
 
     @classmethod
     def products(cls, height: int, rows: Indices, coefficients: Floats, *factors: Indices) -> Terms:
@@ -156,8 +162,12 @@ class Terms:
 
 def floats(values: Iterable[Fraction | float]) -> Floats:
     """Return the nearest floats. This is several times as quick as `float` on fractions."""
+    listed = list(values)
     try:
-        return np.array([*starmap(truediv, [value.as_integer_ratio() for value in values])], float)
+        try:
+            return np.fromiter(starmap(truediv, map(_SLOTS, listed)), float, len(listed))
+        except AttributeError:
+            return np.array([truediv(*value.as_integer_ratio()) for value in listed], float)
     except (OverflowError, ValueError):
         raise InputError("the data hold a number too large for floating point.") from None
 

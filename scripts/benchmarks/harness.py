@@ -16,13 +16,17 @@ from typing import Any
 
 @dataclass(frozen=True)
 class Job:
-    """A program to time. `answer` turns its standard output into what is compared."""
+    """A program to time. `answer` turns its standard output into what is compared.
+
+    With `clock`, the time that counts is the one that this takes from the answer.
+    """
 
     label: str
     command: Sequence[str | Path]
     answer: Callable[[str], Any] = json.loads
     stdin: Path | None = None
     timeout: float = 60
+    clock: Callable[[Any], float] | None = None
 
 
 @dataclass(frozen=True)
@@ -104,4 +108,5 @@ def measure(job: Job, folder: Path) -> Timing:
         if status:
             return Timing(seconds, megabytes, failure=f"status {status:.0f}")
         output.seek(0)
-        return Timing(seconds, megabytes, job.answer(output.read().decode()))
+        answer = job.answer(output.read().decode())
+        return Timing(job.clock(answer) if job.clock else seconds, megabytes, answer)

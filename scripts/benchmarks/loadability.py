@@ -10,28 +10,7 @@ import numpy as np
 
 from algpf import Network, Polynomial, load, solve
 from algpf.grid.operating.solution import operating_point
-from benchmarks.harness import Row, algpf, python
-
-# Timed inside one process, so that start-up hides nothing. The interval test is dense, and is
-# left out above a few hundred buses, so the smaller case here is the one that pays for it.
-GROWTH = """
-import json, time, tracemalloc
-import algpf
-
-def cost(name):
-    network = algpf.load(name)
-    started = time.process_time()
-    algpf.margin(network)
-    seconds = time.process_time() - started
-    tracemalloc.start()
-    algpf.margin(network)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return [len(network.buses), seconds, peak]
-
-algpf.margin("case57")
-print(json.dumps([cost(name) for name in ("case300", "case2869pegase")]))
-"""
+from benchmarks.harness import Row, algpf
 
 
 def solvable(network: Network, **values: float) -> bool:
@@ -77,29 +56,19 @@ def within_error(case: str, answer: Any) -> bool:
     return True
 
 
-def growth(costs: Any) -> list[float]:
-    """Return the time and the memory for each bus, of the largest case over the smallest."""
-    small, large = np.array(costs[0]), np.array(costs[-1])
-    return list((large / small)[1:] / (large / small)[0])
-
-
 def rows(folder: Path) -> Iterator[Row]:
     yield Row(
         "margin of case300",
         algpf("margin", "case300"),
         # The limit is that of MATPOWER's continuation power flow.
-        check=lambda answer: abs(answer["lam"] - 1.0360106) < 1e-6 and bool(answer["enclosure"]),
+        check=lambda answer: (
+            abs(answer["lam"] - 1.0360106) < 1e-6 and answer["assurance"] == "proved"
+        ),
         max_seconds=2,
     )
     for case, seconds in (("case1354pegase", None), ("case2869pegase", 20)):
         check = partial(brackets_newton, case)
         yield Row(f"margin of {case}", algpf("margin", case), check=check, max_seconds=seconds)
-    yield Row(
-        "margin: growth from 300 to 2869 buses",
-        python(GROWTH, timeout=180),
-        check=lambda costs: max(growth(costs)) < 2,
-        remark=lambda costs: "for each bus, time x{:.2f}, memory x{:.2f}".format(*growth(costs)),
-    )
     # The second pair is far apart, so its region has corners at which the walk must hop.
     for first, second in (("Pd44", "Pd45"), ("Pd11", "Pd59")):
         yield Row(

@@ -14,7 +14,7 @@ from algpf.grid.model.admittance import float_branches
 from algpf.grid.model.circuit import Amount, Circuit, Span
 from algpf.grid.model.elements import ONE, ZERO
 from algpf.grid.model.laws import Exponent
-from algpf.numerics.terms import Floats, Indices, Term, Terms, floats
+from algpf.numerics.terms import Floats, Indices, PlacedTerm, Term, Terms, floats
 
 Phasors = NDArray[np.complex128]
 Held = Mapping[int, Fraction]
@@ -51,6 +51,8 @@ class FloatFlow:
                     self._power(span, int(exponent * root))
         self.width = self.size + len(circuit.parameters)
         self._column = {name: self.size + k for k, name in enumerate(circuit.parameters)}
+        self._factor: dict[str | None, tuple[int, ...]] = {None: ()}
+        self._factor |= {name: (column,) for name, column in self._column.items()}
         self.sources = self.positions(circuit.directions)
         self.regulated = self.positions(
             n for n in circuit.magnitudes if n not in circuit.directions
@@ -76,17 +78,18 @@ class FloatFlow:
     @cached_property
     def drawn(self) -> Terms:
         """The powers that the loads, the shunts and the charging of lines draw."""
-        loads: list[list[Term]] = [[] for _ in range(2 * self.phasors)]
+        loads: list[PlacedTerm] = []
         for span, load in self.circuit.loads.items():
             row = self._current.get(span) or self.circuit.index[span[0]]
-            for offset, parts in zip((0, self.phasors), load, strict=True):
+            for place, parts in (row, load.active), (self.phasors + row, load.reactive):
                 for amount, exponent in parts:
-                    loads[offset + row] += self._load_terms(span, amount, exponent)
+                    loads += self._load_terms(place, span, amount, exponent)
         admittances, ends = self.circuit.admittances, self.lines.ends.ravel()
         rows, columns = (self.positions(place[k] for place in admittances) for k in (0, 1))
         rows, columns = np.append(rows, ends), np.append(columns, ends)
         entries = np.append([*map(complex, admittances.values())], 1j * self.lines.charging)
-        return Terms.of(loads).plus(self._products_of(rows, rows, columns, entries))
+        shunts = self._products_of(rows, rows, columns, entries)
+        return Terms.scatter(2 * self.phasors, loads).plus(shunts)
 
     @cached_property
     def outputs(self) -> Terms:
@@ -96,11 +99,13 @@ class FloatFlow:
     @cached_property
     def scheduled(self) -> Terms:
         """The powers that the generators at each node are to supply."""
-        powers: list[list[Term]] = [[] for _ in range(2 * self.phasors)]
-        for node, amounts in self.circuit.generation.items():
-            for offset, amount in zip((0, self.phasors), amounts, strict=True):
-                powers[offset + self.circuit.index[node]].append(self._term(amount))
-        return Terms.of(powers)
+        index, factor = self.circuit.index, self._factor
+        powers = [
+            (offset + index[node], amount.value, factor[amount.parameter])
+            for node, (active, reactive) in self.circuit.generation.items()
+            for offset, amount in ((0, active), (self.phasors, reactive))
+        ]
+        return Terms.scatter(2 * self.phasors, powers)
 
     @cached_property
     def flows(self) -> Terms:
@@ -207,11 +212,13 @@ class FloatFlow:
 
     @cached_property
     def _voltage_errors(self) -> Terms:
-        squares: list[list[Term]] = [[] for _ in range(self.nodes)]
-        for node, amount in self.circuit.magnitudes.items():
-            (top, bottom), factor = amount.value.as_integer_ratio(), self._term(amount)[1]
-            squares[self.circuit.index[node]].append((-(top**2) / bottom**2, factor * 2))
-        return self.squares(range(self.nodes)).plus(Terms.of(squares))
+        squares: list[PlacedTerm] = []
+        for node, (value, name) in self.circuit.magnitudes.items():
+            top, bottom = value.as_integer_ratio()
+            squares.append(
+                (self.circuit.index[node], -(top**2) / bottom**2, self._factor[name] * 2)
+            )
+        return self.squares(np.arange(self.nodes)).plus(Terms.scatter(self.nodes, squares))
 
     @cached_property
     def _equations(self) -> Terms:
@@ -272,15 +279,17 @@ class FloatFlow:
         return self._powers[span, exponent]
 
     def _term(self, amount: Amount) -> tuple[Fraction, tuple[int, ...]]:
-        return amount.value, (self._column[amount.parameter],) if amount.parameter else ()
+        return amount.value, self._factor[amount.parameter]
 
-    def _load_terms(self, span: Span, amount: Amount, exponent: Exponent) -> list[Term]:
-        size, factor = self._term(amount)
+    def _load_terms(
+        self, row: int, span: Span, amount: Amount, exponent: Exponent
+    ) -> list[PlacedTerm]:
+        size, factor = amount.value, self._factor[amount.parameter]
         if exponent == 2:
-            return [(size * int(sign), pair + factor) for sign, pair in self._square(span)]
+            return [(row, size * int(sign), pair + factor) for sign, pair in self._square(span)]
         if exponent:
             factor += (self._powers[span, int(exponent * self.circuit.loads[span].root)],)
-        return [(size, factor)]
+        return [(row, size, factor)]
 
     def _square(self, span: Span) -> list[Term]:
         ends = [

@@ -42,7 +42,7 @@ class Load(NamedTuple):
 
     @property
     def exponents(self) -> set[Exponent]:
-        return {exponent for parts in self for _, exponent in parts}
+        return {exponent for _, exponent in self.active + self.reactive}
 
     @property
     def is_zip(self) -> bool:
@@ -128,9 +128,9 @@ def circuit_of(
     lam = free.get(("lam", -1))
 
     def amount(kind: str, target: int, value: Fraction, scale: str | None = None) -> Amount:
-        if name := free.get((kind, target)):
+        if name := free.get(key := (kind, target)):
             return Amount(ONE, name)
-        return Amount(value, scale if scale and (kind, target) not in fixed and value else None)
+        return Amount(value, scale if scale and key not in fixed and value else None)
 
     def parts(size: Amount, law: Law) -> Parts:
         if not size.value:
@@ -140,7 +140,10 @@ def circuit_of(
         return tuple((Amount(size.value * share, size.parameter), e) for share, e in law if share)
 
     loads: dict[Span, Load] = {}
+    named = {target for _, target in free}
     for bus in network.buses:
+        if not (bus.pd or bus.qd or bus.id in named):
+            continue
         law_p, law_q = bus.laws
         load = Load(
             parts(amount("Pd", bus.id, bus.pd, lam), law_p),

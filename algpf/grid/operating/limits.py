@@ -100,7 +100,7 @@ class Limits:
     def slacks(self, z: Floats) -> Floats:
         """Return a number for each item, negative where it is violated, at z or each row of it."""
         if not self._flows.height:
-            return self._bounds(z)
+            return self._bounds(z) if self.items else z[..., :0]
         return np.concatenate([self._bounds(z), self._ratings(self._flows(z))], axis=-1)
 
     def slacks_in(self, band: Band) -> Band:

@@ -10,7 +10,7 @@ import numpy as np
 from algpf.grid.formulations.floating import Phasors
 from algpf.grid.operating.limits import Limits
 from algpf.grid.operating.rays import FARTHEST, Solver, State, Stop
-from algpf.numerics.paths import TOLERANCE, End, Path, follow, passes
+from algpf.numerics.paths import TOLERANCE, End, Path, follow, passes, rising
 from algpf.numerics.series import Arc, Curve, Point, root
 from algpf.numerics.terms import Floats, Indices, Terms, floats
 
@@ -84,10 +84,13 @@ class Section:
                     found.append(arc.at(place))
         return found
 
-    def beyond(self, stop: Stop, window: Window, home: Floats | None) -> Path:
-        """Continue round the fold at which a ray ended, while in a window, or as far as `home`."""
+    def beyond(self, stop: Stop, window: Window, home: Floats | None, onward: bool) -> Path:
+        """Continue round the fold at which a ray ended, while in a window, or as far as `home`.
+
+        Without `onward`, stop at the next fold.
+        """
         leg = stop.legs[-1]
-        return self._follow(leg.curve, leg.last, window, home, stop.state.on)
+        return self._follow(leg.curve, leg.last, window, home, stop.state.on, onward)
 
     def branch(self, t: float, voltages: Phasors, window: Window, known: list[Path]) -> list[Path]:
         """Return the ways on from a solution, unless it is on a known path or is singular."""
@@ -121,11 +124,13 @@ class Section:
         window: Window,
         home: Floats | None,
         on: frozenset[int] = frozenset(),
+        onward: bool = True,
     ) -> Path:
-        def guards(points: Floats, _: Floats) -> Floats:
+        def guards(points: Floats, tangents: Floats) -> Floats:
             t, roots = self.places(points), points[:, list(self.model.roots.values())]
             switches = self.solver.switches.slacks(points, on)
-            return np.column_stack([roots, switches, t - window[0], window[1] - t])
+            falling = () if onward else (-rising(tangents),)
+            return np.column_stack([roots, switches, t - window[0], window[1] - t, *falling])
 
         return follow(curve, start, guards, self.solver.run, home=home, most_steps=_MOST_STEPS)
 

@@ -88,16 +88,22 @@ class Nose:
         self.curves: list[NoseCurve] = []
         self.notes: list[str] = []
 
-    def add_operating(self, down: Stop | None, up: Stop, beyond: bool = True) -> None:
-        """Add the branch that two rays from one solution cover, and its way `beyond` a fold."""
+    def add_operating(
+        self, down: Stop | None, up: Stop, beyond: bool = True, onward: bool = True
+    ) -> None:
+        """Add the branch that two rays from one solution cover, and its way `beyond` a fold.
+
+        That runs `onward` through further folds, of which a large network has hundreds.
+        """
         stops = [up] if down is None else [down, up]
         self._add(down.legs if down else [], up.legs, operating=True)
         folds = [stop for stop in stops if stop.cause == FOLD and beyond]
         while folds:
             stop = folds.pop()
-            path = self._section.beyond(stop, self._window, folds[0].state.z if folds else None)
+            home = folds[0].state.z if folds else None
+            path = self._section.beyond(stop, self._window, home, onward)
             self._add([], [path])
-            if path.end is End.CLOSED:
+            if home is not None and np.allclose(path.last.z[:-1], home, atol=1e-5):
                 break
             if path.end is not End.GUARD and path.arcs:
                 place = self._section.place(path.last.z)

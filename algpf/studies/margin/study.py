@@ -284,7 +284,7 @@ def _with_curves(
     if rays is None:
         nose.notes.append("The operating branch is out of the range.")
     else:
-        nose.add_operating(*rays, whole)
+        nose.add_operating(*rays, whole, branches)
     if branches:
         nose.add_others("lam", folds)
     notes = tuple(dict.fromkeys([*result.notes, *nose.notes]))

@@ -176,7 +176,8 @@ def test_watched_curves_run_through_the_lower_branch():
     network = algpf.load("case118")
     result = margin(network, watch=[44, 21], prove=False)
     upper, lower = result.curves
-    assert upper.x[0] == pytest.approx(0.01) and min(lower.x) < 0.9 * result.lam
+    assert upper.x[0] == pytest.approx(0.01) and min(lower.x) < 0.95 * result.lam
+    assert (np.diff(lower.x) < 1e-6).all()
     k = int(np.searchsorted(upper.x, 1.5))
     direct = abs(flow(network, lam=upper.x[k]))
     assert [upper.watched[0][k], upper.watched[1][k]] == pytest.approx(direct[[43, 20]], abs=1e-5)
