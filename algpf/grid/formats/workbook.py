@@ -43,6 +43,8 @@ def workbook_pages(data: bytes, source: str) -> dict[str, Page]:
                 cells += len(row) + 1
                 if cells > MAX_CELLS:
                     raise InputError(f"{source} has more cells than the limit of {MAX_CELLS}.")
+                if not row:
+                    continue
                 characters += sum(len(cell.value) for cell in row if isinstance(cell.value, str))
                 if characters > MAX_UNPACKED_BYTES:  # one stored text may fill any number of cells
                     raise InputError(f"{source} has more text than the limit on its unpacked size.")
