@@ -18,7 +18,10 @@ from algpf.studies.count.result import Counts as Counts
 from algpf.studies.count.study import count as count
 from algpf.studies.equations.study import Equations as Equations
 from algpf.studies.equations.study import equations as equations
+from algpf.studies.equivalent.areas import Area as Area
+from algpf.studies.equivalent.closed import ClosedForm as ClosedForm
 from algpf.studies.equivalent.result import Equivalent as Equivalent
+from algpf.studies.equivalent.several import Reduction as Reduction
 from algpf.studies.equivalent.study import equivalent as equivalent
 from algpf.studies.groebner.result import GroebnerBasis as GroebnerBasis
 from algpf.studies.groebner.study import eliminate as eliminate

@@ -12,6 +12,7 @@ from algpf.cli.arguments import Option, each, named
 from algpf.cli.options import (
     CASE,
     CURVES,
+    DEFINE,
     FAMILY,
     FORCE,
     JSON,
@@ -22,6 +23,7 @@ from algpf.cli.options import (
     PLOT,
     SET,
     SPREAD,
+    bus_list,
     ends,
     files,
     method,
@@ -66,7 +68,7 @@ def info(output: Output, **arguments: Any) -> None:
     PARAMS,
     Option("--form", "FORM", "rectangular, conjugate or voltage-current."),
     Option("--format", "FORMAT", "text, latex, sympy, msolve, singular or phcpack."),
-    *(*_EXACT, SET, JSON, files()),
+    *(*_EXACT, DEFINE, SET, JSON, files()),
 )
 def equations(output: Output, **arguments: Any) -> None:
     """Write the exact power flow equations, for reading or for another program.
@@ -113,26 +115,45 @@ def convert(_: Output, case: str, target: Path, **arguments: Any) -> None:
 @command(
     CASE,
     PARAMS,
-    Option("--at", "BUS", "Reduce only the part behind this bus.", int),
+    Option("--at", "BUS", "Reduce only the part behind this bus. Repeats.", int, each),
+    Option("--below", "KV", "Reduce every feeder below this voltage level."),
+    Option("--ties", "A,B[,C]", "Reduce the area behind these buses together.", bus_list),
+    Option("--closed-form", "", "Fit a formula in V, lam and each --param, up to the collapse."),
+    Option("--tolerance", "E", "Its largest error, as a share of the base load; 1e-4 by default."),
     Option("--zip", "LO HI", "Fit ZIP and exponential models over this V.", float),
-    *(*CURVES, FAMILY, SET, JSON),
+    *(*CURVES, FAMILY, DEFINE, SET, JSON),
     files(
         "its curves (.csv), its formulas (.tex, .txt), the fits as functions (.py) "
         "or the reduced network (.m)"
     ),
+    Option("--pandapower", "FILE.json", "Save the reduced network for pandapower.", Path),
     *(PLOT, *LONG),
 )
 def equivalent(output: Output, **arguments: Any) -> None:
     """Reduce a network to the load it presents, as a function of V or of the given parameters.
 
     Example: algpf equivalent two_bus --param V --param Pd2 --param Qd2
+             algpf equivalent tree5 --at 2 --closed-form --output reduced.m
     """
-    formats = output.expect(algpf.Equivalent)
-    if "zip" not in arguments and {".py", ".m"} & set(formats):
-        raise InputError("A .py or .m file holds a fitted model. Ask for one with --zip LO HI.")
-    if "at" not in arguments and ".m" in formats:
+    if len(buses := list(dict.fromkeys(arguments.get("at", ())))) == 1:
+        arguments["at"] = buses[0]
+    kind: type[algpf.Result] = algpf.Equivalent
+    if "ties" in arguments:
+        kind = algpf.Area
+        if output.plot is not None:
+            raise InputError("--ties gives polynomials, and no figure.")
+    elif len(buses) > 1 or "below" in arguments:
+        kind = algpf.Reduction
+    formats = {*output.expect(kind)}
+    if not {"zip", "closed_form", "ties"} & {*arguments} and {".py", ".m"} & formats:
+        raise InputError(
+            "A .py or .m file holds a fitted model. Ask for one with --zip LO HI or --closed-form."
+        )
+    if not {"at", "below"} & {*arguments} and ".m" in formats:
         raise InputError("A .m file holds the network with one part replaced. Name it with --at.")
     output.emit(algpf.equivalent(**arguments))
+    if pandapower := arguments.get("pandapower"):
+        remark(f"Saved the reduced network to {pandapower}. It holds near this base case only.")
 
 
 @command(
@@ -149,7 +170,7 @@ def equivalent(output: Output, **arguments: Any) -> None:
     Option("--no-prove", "", "Leave the proof out."),
     Option("--watch", "BUS", "Add this bus's nose curve. Repeats.", int, each),
     Option("--whole-curves", "", "Follow the lower branch at any size, as a figure or table does."),
-    *(*LIMITS, *CURVES, SET, JSON, _CURVE_FILES, PLOT, *LONG),
+    *(*LIMITS, *CURVES, DEFINE, SET, JSON, _CURVE_FILES, PLOT, *LONG),
 )
 def margin(output: Output, no_prove: bool = False, **arguments: Any) -> None:
     """Find how far the load can grow before the voltage collapses or a limit binds.
@@ -167,7 +188,7 @@ def margin(output: Output, no_prove: bool = False, **arguments: Any) -> None:
     CASE,
     PARAMS,
     Option("--points", "N", "Points on the traced curve.", int),
-    *(*LIMITS, *CURVES, FAMILY, SET, JSON, _CURVE_FILES, PLOT, *LONG),
+    *(*LIMITS, *CURVES, FAMILY, DEFINE, SET, JSON, _CURVE_FILES, PLOT, *LONG),
 )
 def boundary(output: Output, **arguments: Any) -> None:
     """Find the loadability boundary in the given parameters, or in lam.
@@ -186,7 +207,7 @@ def boundary(output: Output, **arguments: Any) -> None:
         "--branch", "NAME=VALUE", "Follow the equilibrium nearest this. Repeats.", gather=named()
     ),
     method("hurwitz, eigenvector or numerical."),
-    *(SET, JSON, files(), PLOT, *LONG),
+    *(DEFINE, SET, JSON, files(), PLOT, *LONG),
 )
 def stability(output: Output, **arguments: Any) -> None:
     r"""Find where the equilibria of a dynamic model are stable.
@@ -265,7 +286,7 @@ def solve(output: Output, **arguments: Any) -> None:
     Option("--points", "N", "Values of each parameter on the grid; 21 by default.", int),
     Option("--samples", "N", "Take this many random points, not a grid.", int),
     method("homotopy, the only one."),
-    *(SET, JSON, files("or a table of the counts (.csv)"), PLOT, *LONG),
+    *(DEFINE, SET, JSON, files("or a table of the counts (.csv)"), PLOT, *LONG),
 )
 def sweep(output: Output, **arguments: Any) -> None:
     """Count the real solutions over a range of parameters.

@@ -11,6 +11,10 @@ def ends(text: str) -> list[str]:
     return text.replace(",", ":").split(":")
 
 
+def bus_list(text: str) -> list[int]:
+    return [int(word) for word in text.split(",")]
+
+
 def method(text: str) -> Option:
     """Return --method with this help."""
     return Option("--method", "METHOD", text)
@@ -40,6 +44,12 @@ PARAMS = Option(
     keyword="params",
 )
 SET = Option("--set", "NAME=VALUE", "Change a value, in per unit. Repeats.", gather=named())
+DEFINE = Option(
+    "--define",
+    "NAME=PARAM:RATE,...",
+    "A new parameter, 0 in the case; each unit moves each PARAM by its RATE. Repeats.",
+    gather=named(),
+)
 JSON = Option("--json", "", "Print the result as JSON.", keyword="as_json")
 PLOT = Option("--plot", "FILE", "Draw the result as PNG, SVG or PDF.", Path)
 
@@ -62,7 +72,7 @@ LIMITS = (
 )
 CURVES = (
     method("exact adds the polynomial, and trace leaves it out. By default it is added if quick."),
-    ranges("The extent of the curves along a parameter. Repeats."),
+    ranges("The extent of the curves, or of a closed form, along a parameter. Repeats."),
     Option("--branches", "", "Add all other real branches to the nose curves."),
 )
 

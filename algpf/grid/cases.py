@@ -12,6 +12,7 @@ from typing import Any
 
 from algpf.grid.formats.names import find_case
 from algpf.grid.model.data import NetworkData
+from algpf.grid.model.parameters import Definitions, with_definitions
 from algpf.grid.network import Network
 from algpf.runtime.errors import InputError
 from algpf.runtime.interface import public
@@ -23,20 +24,20 @@ Settings = Mapping[str, Number] | None
 
 
 @public
-def load(case: Case, *, set: Settings = None) -> Network:
+def load(case: Case, *, set: Settings = None, define: Definitions = None) -> Network:
     """Read a network.
 
     `case` is a path, the name of a built-in, MATPOWER or PGLib case, a PYPOWER dictionary, a
     pandapower network, a networkx graph or a `Network`. `set` gives parameters new values,
     and its `base_kv` is the voltage of a spreadsheet that names none.
     """
-    return as_network(case, set)
+    return as_network(case, set, define)
 
 
-def as_network(case: Case, set: Settings = None) -> Network:
+def as_network(case: Case, set: Settings = None, define: Definitions = None) -> Network:
     """Return what a study was given as a network, with the values of `set`."""
     network, values = read_case(case, set)
-    return network.with_values(values)
+    return with_definitions(network, define).with_values(values)
 
 
 def read_case(case: Case, set: Settings) -> tuple[Network, dict[str, Number]]:

@@ -25,7 +25,8 @@ class Network(NetworkData):
     `buses`, `branches` and `generators` hold what is in service and supplied by a slack, in the
     order given. Each bus has the type that MATPOWER's rules give it, and buses that branches of
     zero impedance tie together are one. `all_buses`, `all_branches` and `all_generators` hold
-    everything as it was given.
+    everything as it was given. `models` are its closed-form loads,
+    `zip_ranges` tell where its fitted ZIP loads hold, and `definitions` are the user's parameters.
     """
 
     @classmethod
@@ -48,6 +49,12 @@ class Network(NetworkData):
     def with_values(self, values: Mapping[str, Any]) -> Network:
         """Return a copy in which named parameters have new values, as in `{"Pd2": 0.4}`."""
         return with_values(self, values)
+
+    def to_pandapower(self) -> Any:
+        """Return a pandapower network. A load it cannot hold is matched at the stored voltage."""
+        from algpf.grid.formats.pandapower_writer import to_pandapower
+
+        return to_pandapower(self)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the network as a MATPOWER `.m` file."""

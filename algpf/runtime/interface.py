@@ -15,6 +15,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 MEANINGS = {
     "case": "A Network, a file, or the name of a built-in, MATPOWER or PGLib case.",
     "set": 'New values of parameters, in per unit, as in {"Pd2": 0.4}.',
+    "define": 'New parameters, and the rates at which each moves others: {"solar": {"Pd2": -1}}.',
     "ranges": "None, since nothing here varies.",
     "seed": "Seed of every random choice.",
     "jobs": "Threads to use; all cores by default.",

@@ -15,7 +15,9 @@ from algpf.studies.boundary.result import Boundary
 from algpf.studies.check.study import CrossCheck
 from algpf.studies.count.result import Counts
 from algpf.studies.equations.study import Equations
+from algpf.studies.equivalent.areas import Area
 from algpf.studies.equivalent.result import Equivalent
+from algpf.studies.equivalent.several import Reduction
 from algpf.studies.groebner.result import GroebnerBasis
 from algpf.studies.info.study import Info
 from algpf.studies.margin.result import Margin
@@ -26,7 +28,7 @@ from algpf.studies.sweep.result import Sweep
 
 RESULT_TYPES: tuple[type[Result], ...] = (
     *(Info, Equations, Equivalent, Margin, Boundary, Stability, Counts, Solutions, Roots, Sweep),
-    *(OptimalPowerFlow, GroebnerBasis, CrossCheck),
+    *(OptimalPowerFlow, GroebnerBasis, CrossCheck, Reduction, Area),
 )
 
 

@@ -19,6 +19,7 @@ from algpf.studies.saved import RESULT_TYPES
 STORED = Path(__file__).with_name("saved")
 RELEASED = Path(__file__).parents[1] / "released/0.1.0/files"
 RECIPES = {
+    "Area": lambda: algpf.equivalent("ring5", ties=[2, 5], tolerance=0.01),
     "Boundary": lambda: algpf.boundary("two_bus", ["Pd2", "Qd2"], points=12),
     "Counts": lambda: algpf.count("mesh3"),
     "CrossCheck": lambda: algpf.check("two_bus"),
@@ -28,6 +29,7 @@ RECIPES = {
     "Info": lambda: algpf.info("two_bus"),
     "Margin": lambda: algpf.margin("two_bus"),
     "OptimalPowerFlow": lambda: algpf.opf("pglib_opf_case3_lmbd"),
+    "Reduction": lambda: algpf.equivalent("tree5", at=[2], closed_form=True),
     "Roots": lambda: algpf.solve(algpf.equations("two_bus").system, method="exact"),
     "Solutions": lambda: algpf.solve("chain3"),
     "Stability": lambda: algpf.stability(

@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 
 from algpf.grid.formats.converters import converter, dc_note, with_converters
 from algpf.grid.formats.matlab.values import Cell, Matrix, NonReal, Number, Value
+from algpf.grid.formats.matpower_models import FIELDS, read_entries, with_stand_ins
 from algpf.grid.formats.places import at_line, located
 from algpf.grid.model.data import NetworkData
 from algpf.grid.model.elements import (
@@ -32,7 +33,7 @@ MAX_COST_DEGREE = 20
 _LEAST_COLUMNS = {
     "bus": 13, "gen": 10, "branch": 11, "gencost": 4, "dcline": 17, "bus_zip": 6, "bus_law": 4,
 }  # fmt: skip
-_READ = {"version", "baseMVA", "bus_name", "bus_offset", *_LEAST_COLUMNS}
+_READ = {"version", "baseMVA", "bus_name", "bus_offset", *FIELDS, *_LEAST_COLUMNS}
 _LABELS_AND_RESULTS = {
     "areas", "gentype", "genfuel", "gen_name", "branch_name", "name", "order", "success", "et",
     "iterations", "f", "x", "om", "mu", "var", "lin", "nle", "nli", "qdc", "nlc", "raw", "cost",
@@ -77,7 +78,14 @@ def network_from_fields(
     places["gen"] += [places["dcline"][k] for k in running for _ in lines[k]]
     notes += (*dc_note(len(running)), *_left_out(case, tables["gen"], rows.version_2))
     with located(source, places):
-        return NetworkData(buses, branches, generators, base_mva=base, name=name, notes=notes)
+        entries = read_entries(case)
+        return NetworkData(
+            with_stand_ins(buses, entries, -1), branches, generators,
+            base_mva=base, name=name, notes=notes,
+            models=[entry.closed_form for entry in entries if entry.closed_form],
+            definitions=[entry.definition for entry in entries if entry.definition],
+            zip_ranges=[entry.zip for entry in entries if entry.zip],
+        )  # fmt: skip
 
 
 def _table(case: Mapping[str, Value], key: str, source: str) -> Matrix:

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from pathlib import Path
 
+from algpf.grid.formats.matpower_models import entries_of, model_lines, with_stand_ins
 from algpf.grid.model.data import NetworkData
 from algpf.grid.model.elements import (
     BUS_TYPES,
@@ -51,12 +52,18 @@ def writing_notes(network: NetworkData) -> list[str]:
     if not all(bus.is_constant_power for bus in network.all_buses):
         field = "bus_law" if any(b.law_p or b.law_q for b in network.all_buses) else "bus_zip"
         notes.append(f"MATPOWER ignores mpc.{field}, and will treat every load as constant power.")
+    if network.models or network.zip_ranges:
+        notes.append(
+            "MATPOWER ignores mpc.load_models. The bus table holds what each model draws at its "
+            "bus's Vm, which gives MATPOWER this base case and no other."
+        )
     return notes
 
 
 def matpower_text(network: NetworkData, name: str = "network") -> str:
     rows = _Rows(network.base_mva, _offset(network))
-    buses, generators = network.all_buses, network.all_generators
+    entries = entries_of(network)
+    buses, generators = with_stand_ins(network.all_buses, entries), network.all_generators
     function = re.sub(r"\W", "_", name, flags=re.ASCII)
     lines = [
         f"function mpc = {function if function[:1].isalpha() else 'case_' + function}",
@@ -83,7 +90,7 @@ def matpower_text(network: NetworkData, name: str = "network") -> str:
     if any(bus.name for bus in buses):
         quoted = (printable(bus.name).replace("'", "''") for bus in buses)
         lines += ["", "mpc.bus_name = {", *(f"\t'{text}';" for text in quoted), "};"]
-    return "\n".join(lines) + "\n"
+    return "\n".join([*lines, *model_lines(entries)]) + "\n"
 
 
 def _offset(network: NetworkData) -> int:

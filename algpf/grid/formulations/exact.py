@@ -5,6 +5,7 @@ conjugate form `V{k}` and `W{k}`, the voltage and its conjugate. A PQ bus with a
 load adds its magnitude `Vm{k}`, and a load with exponents of denominator d adds `Vr{k}`, the d-th
 root of that. A branch whose r or x is free adds its series current, as every branch does in the
 voltage-current form, so that no impedance is ever divided by; so does a load between two nodes.
+A closed-form load adds its root `t{k}`.
 All forms have the same complex solutions, with the same multiplicities.
 """
 
@@ -18,6 +19,7 @@ from typing import Any, NamedTuple
 from flint import fmpq, fmpq_mpoly
 
 from algpf.algebra.polynomials.system import IMAGINARY_UNIT, PolynomialSystem, variables_of
+from algpf.grid.formulations.model_symbols import ModelSymbols
 from algpf.grid.formulations.symbols import Symbols, magnitude_names
 from algpf.grid.model.admittance import Complex, branch_admittances, turns_ratio
 from algpf.grid.model.circuit import Amount, Circuit, Span, circuit_of
@@ -53,9 +55,9 @@ class PowerFlow:
         circuit, phasors = self.writer.circuit, []
         for node in circuit.index:
             if node in circuit.directions:
-                size, name = circuit.magnitudes[node]
-                size = (values or {})[name] if name else size
-                phasors.append(float(size) * complex(circuit.directions[node]))
+                terms = circuit.magnitudes[node].terms
+                size = sum(float(c) * (float((values or {})[n]) if n else 1) for c, n in terms)
+                phasors.append(size * complex(circuit.directions[node]))
             else:
                 first, second = (complex(point[k]) for k in self.unknowns[node])
                 phasors.append(first if self.form == "conjugate" else first + 1j * second)
@@ -70,16 +72,20 @@ class PowerFlow:
         return self.writer.parts(self.writer.supply(bus))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return power_flow, (self.network, self.system.parameters, self.form)
+        return power_flow, (self.network, self.system.parameters, self.form, True)
 
 
 def power_flow(
-    network: Network, params: Iterable[str] = (), form: str = "rectangular"
+    network: Network,
+    params: Iterable[str] = (),
+    form: str = "rectangular",
+    takes_models: bool = False,
 ) -> PowerFlow:
     """Return the equations with `params` left free."""
     if form not in FORMS:
         raise InputError(f"unknown form {form!r}. The forms are {', '.join(FORMS)}.")
-    writer = ExactFlow(circuit_of(network, parse_parameters(network, params)), form)
+    parameters = parse_parameters(network, params)
+    writer = ExactFlow(circuit_of(network, parameters, takes_models=takes_models), form)
     supplies = [writer.parts(writer.supply(number)) for number in network.slacks]
     p, q = (sum(parts, writer.symbols.zero) for parts in zip(*supplies, strict=True))
     count = len(writer.variables)
@@ -139,7 +145,12 @@ class ExactFlow:
             (a, b): self._pair("L", "M", f"{a}_{b}") for a, b in circuit.loads if b is not None
         }
         pairs = *voltages.values(), *currents.values(), *between.values()
-        self.variables = (*(name for pair in pairs for name in pair), *self.magnitudes.values())
+        self._models = ModelSymbols(circuit)
+        self.variables = (
+            *(name for pair in pairs for name in pair),
+            *self._models.variables,
+            *self.magnitudes.values(),
+        )
         if len(self.variables) > MAX_VARIABLES:
             raise LimitError(
                 f"{circuit.name} has {len(self.variables)} unknowns in this form, and exact "
@@ -168,6 +179,7 @@ class ExactFlow:
         """
         equations = [equation for node in self.free for equation in self._balance(node)]
         equations += self._current_equations
+        equations += self._models.equations(self.symbols, self.square)
         for span, name in self.magnitudes.items():
             equations.append(self.symbols.magnitude_equation(span, name, self.square(span)))
         names = self.circuit.parameters
@@ -185,6 +197,7 @@ class ExactFlow:
     def supply(self, node: int) -> _Phasor:
         """Return the power that the generators at a node must supply."""
         load = self.symbols.load((node, None), self.square((node, None)))
+        load += self._models.drawn(node, self.symbols, self.square)
         return self.voltage[node].power(self._outflow[node]).plus(_known(load))
 
     def parts(self, phasor: _Phasor) -> tuple[fmpq_mpoly, fmpq_mpoly]:

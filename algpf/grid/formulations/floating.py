@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from algpf.grid.formulations.model_states import Bound, PieceStates
 from algpf.grid.model.admittance import float_branches
 from algpf.grid.model.circuit import Amount, Circuit, Span
 from algpf.grid.model.elements import ONE, ZERO
@@ -26,8 +27,9 @@ class FloatFlow:
 
     The phasors are the voltage of each node, then the current of each load between two nodes. The
     auxiliary states keep the equations polynomial: a root of |V| and its powers where a load needs
-    them, and the series admittance of a branch whose r or x is a parameter. A `Terms` of powers has
-    the active power of every phasor, and then the reactive power of every phasor.
+    them, and the series admittance of a branch whose r or x is a parameter, and those of
+    closed-form loads. A `Terms` of powers has the active power of every phasor, and then the
+    reactive power of every phasor.
 
     With `nearest`, which is slower, each coefficient is its exact value rounded once.
     """
@@ -49,6 +51,11 @@ class FloatFlow:
                 self._roots[span] = self._powers[span, 1] = self._new_state()
                 for exponent in {1, *load.exponents} - {0, 2}:
                     self._power(span, int(exponent * root))
+        self.pieces = [
+            PieceStates(model, piece, inputs, self._new_state)
+            for model, inputs in circuit.models
+            for piece in model.formula.pieces
+        ]
         self.width = self.size + len(circuit.parameters)
         self._column = {name: self.size + k for k, name in enumerate(circuit.parameters)}
         self._factor: dict[str | None, tuple[int, ...]] = {None: ()}
@@ -84,6 +91,9 @@ class FloatFlow:
             for place, parts in (row, load.active), (self.phasors + row, load.reactive):
                 for amount, exponent in parts:
                     loads += self._load_terms(place, span, amount, exponent)
+        for piece in self.pieces:
+            for offset, terms in zip((0, self.phasors), piece.drawn(), strict=True):
+                loads += [(offset + self.circuit.index[piece.load.bus], *term) for term in terms]
         admittances, ends = self.circuit.admittances, self.lines.ends.ravel()
         rows, columns = (self.positions(place[k] for place in admittances) for k in (0, 1))
         rows, columns = np.append(rows, ends), np.append(columns, ends)
@@ -101,9 +111,10 @@ class FloatFlow:
         """The powers that the generators at each node are to supply."""
         index, factor = self.circuit.index, self._factor
         powers = [
-            (offset + index[node], amount.value, factor[amount.parameter])
+            (offset + index[node], value, factor[name])
             for node, (active, reactive) in self.circuit.generation.items()
             for offset, amount in ((0, active), (self.phasors, reactive))
+            for value, name in amount.terms
         ]
         return Terms.scatter(2 * self.phasors, powers)
 
@@ -163,6 +174,9 @@ class FloatFlow:
             z[column] = abs(self._across(span, voltages)) ** (1 / self.circuit.loads[span].root)
         for column, first, second in self._products:
             z[column] = z[first] * z[second]
+        for piece in self.pieces:
+            size = float(abs(voltages[self.circuit.index[piece.load.bus]]))
+            piece.fill(z, size, self.values(piece.inputs, values).tolist())
         powers = self.drawn(z) if self._current else z
         for span, k in self._current.items():
             current = complex(powers[k], powers[self.phasors + k]) / self._across(span, voltages)
@@ -173,7 +187,23 @@ class FloatFlow:
         """Return some amounts at these values of the parameters."""
         listed, scales = list(amounts), dict(zip(self._column, parameters, strict=True))
         factors = [scales[amount.parameter] if amount.parameter else 1.0 for amount in listed]
-        return floats(amount.value for amount in listed) * np.array(factors, dtype=np.float64)
+        found = floats(amount.value for amount in listed) * np.array(factors, dtype=np.float64)
+        for k, amount in enumerate(listed):
+            for value, name in amount.others:
+                found[k] += float(value) * (scales[name] if name else 1.0)
+        return found
+
+    @cached_property
+    def model_ends(self) -> list[Bound]:
+        """Where the closed-form loads stop holding."""
+        squares = (self._square((piece.load.bus, None)) for piece in self.pieces)
+        pairs = zip(self.pieces, squares, strict=True)
+        return [end for piece, square in pairs for end in piece.ranges(square, self._terms)]
+
+    @cached_property
+    def within_models(self) -> Terms:
+        """The slacks of `model_ends`."""
+        return Terms.of(end.slack for end in self.model_ends)
 
     def voltages(self, z: Floats) -> Phasors:
         """Return the voltages of the nodes in z or in each row of it, or their rates."""
@@ -213,11 +243,13 @@ class FloatFlow:
     @cached_property
     def _voltage_errors(self) -> Terms:
         squares: list[PlacedTerm] = []
-        for node, (value, name) in self.circuit.magnitudes.items():
-            top, bottom = value.as_integer_ratio()
-            squares.append(
-                (self.circuit.index[node], -(top**2) / bottom**2, self._factor[name] * 2)
-            )
+        for node, amount in self.circuit.magnitudes.items():
+            terms = [(*c.as_integer_ratio(), self._factor[name]) for c, name in amount.terms]
+            squares += [
+                (self.circuit.index[node], -(a * c) / (b * d), first + second)
+                for a, b, first in terms
+                for c, d, second in terms
+            ]
         return self.squares(np.arange(self.nodes)).plus(Terms.scatter(self.nodes, squares))
 
     @cached_property
@@ -253,17 +285,19 @@ class FloatFlow:
         """The equations of the sources' voltages, and then of the auxiliary states."""
         rows: list[list[Term]] = []
         for i, (node, direction) in zip(self.sources, self.circuit.directions.items(), strict=True):
-            size, factor = self._term(self.circuit.magnitudes[node])
-            rows.append([(1.0, (i,)), (-direction.real * size, factor)])
-            rows.append([(1.0, (self.phasors + i,)), (-direction.imag * size, factor)])
+            size = self.circuit.magnitudes[node]
+            rows.append([(1.0, (i,)), *self._terms(size, -direction.real)])
+            rows.append([(1.0, (self.phasors + i,)), *self._terms(size, -direction.imag)])
         for row, g in self._series.items():
-            (r, at_r), (x, at_x) = map(self._term, self.circuit.impedances[row])
-            rows.append([(r, (g, *at_r)), (-x, (g + 1, *at_x)), (-1.0, ())])
-            rows.append([(x, (g, *at_x)), (r, (g + 1, *at_r))])
+            r, x = self.circuit.impedances[row]
+            rows.append([*self._terms(r, ONE, g), *self._terms(x, -ONE, g + 1), (-1.0, ())])
+            rows.append([*self._terms(x, ONE, g), *self._terms(r, ONE, g + 1)])
         for span in self._roots:
             magnitude = self._powers[span, self.circuit.loads[span].root]
             rows.append([*self._square(span), (-1.0, (magnitude, magnitude))])
         rows += [[(1.0, (first, second)), (-1.0, (k,))] for k, first, second in self._products]
+        for piece in self.pieces:
+            rows += piece.equations(self._square((piece.load.bus, None)), self._terms)
         return Terms.of(rows)
 
     def _new_state(self) -> int:
@@ -278,8 +312,9 @@ class FloatFlow:
             self._products.append((self._powers[span, exponent], halves[0], halves[1]))
         return self._powers[span, exponent]
 
-    def _term(self, amount: Amount) -> tuple[Fraction, tuple[int, ...]]:
-        return amount.value, self._factor[amount.parameter]
+    def _terms(self, amount: Amount, scale: Fraction = ONE, *states: int) -> list[Term]:
+        """Return an amount, times a number and some states."""
+        return [(c * scale, states + self._factor[name]) for c, name in amount.terms]
 
     def _load_terms(
         self, row: int, span: Span, amount: Amount, exponent: Exponent

@@ -40,8 +40,10 @@ class Symbols:
         return self._symbol[name]
 
     def amount(self, amount: Amount) -> fmpq_mpoly:
-        factor = self[amount.parameter] if amount.parameter else self.zero + 1
-        return factor * to_fmpq(amount.value)
+        terms = (
+            (self[name] if name else self.zero + 1) * to_fmpq(value) for value, name in amount.terms
+        )
+        return sum(terms, self.zero)
 
     def setpoint(self, node: int) -> fmpq_mpoly:
         """Return the voltage magnitude that a node holds."""

@@ -12,10 +12,11 @@ from functools import cached_property
 from typing import NamedTuple, TypeVar
 
 from algpf.grid.model.admittance import Complex, branch_admittances, rotation
+from algpf.grid.model.closed_form import ModelLoad
 from algpf.grid.model.data import NetworkData
 from algpf.grid.model.elements import ONE, ZERO, Branch
 from algpf.grid.model.laws import ZIP_EXPONENTS, Exponent, Law
-from algpf.grid.model.parameters import Parameter
+from algpf.grid.model.parameters import Parameter, offset, shifts
 from algpf.runtime.errors import InputError
 
 T = TypeVar("T")
@@ -25,10 +26,19 @@ Span = tuple[int, int | None]
 
 
 class Amount(NamedTuple):
-    """A number, times the named parameter if there is one."""
+    """A number, times the named parameter if there is one, plus `others` of the same form."""
 
     value: Fraction = ZERO
     parameter: str | None = None
+    others: tuple[tuple[Fraction, str | None], ...] = ()
+
+    @property
+    def terms(self) -> tuple[tuple[Fraction, str | None], ...]:
+        return (self.value, self.parameter), *self.others
+
+    @property
+    def moves(self) -> bool:
+        return bool(self.parameter or self.others)
 
 
 Parts = tuple[tuple[Amount, Exponent], ...]
@@ -66,6 +76,7 @@ class Circuit:
     `admittances` adds to the matrix of the `branches`: shunts, or couplings between phases. A node
     in `magnitudes` holds that voltage; if it is in `directions` too, it is a source with that unit
     phasor. `impedances` has the r and x of each branch, by position, that a parameter moves.
+    Each of the `models` comes with the amounts of its lam and its other inputs.
     """
 
     name: str
@@ -78,6 +89,7 @@ class Circuit:
     loads: Mapping[Span, Load]
     impedances: Mapping[int, tuple[Amount, Amount]]
     parameters: tuple[str, ...]
+    models: Sequence[tuple[ModelLoad, tuple[Amount, ...]]] = ()
 
     @cached_property
     def matrix(self) -> dict[int, dict[int, Complex]]:
@@ -117,22 +129,41 @@ def circuit_of(
     parameters: Sequence[Parameter] = (),
     pinned: Iterable[Parameter] = (),
     scale_generation: bool = False,
+    takes_models: bool = False,
 ) -> Circuit:
     """Lower a network, with `parameters` left free.
 
     lam multiplies each load that is neither a parameter nor `pinned`, and with `scale_generation`
-    the active generation too.
+    the active generation too. Closed-form loads are refused unless the caller `takes_models`.
     """
+    if not takes_models:
+        refuse_models(network)
     free = {(p.kind, p.target): p.name for p in parameters}
     fixed = {(p.kind, p.target) for p in pinned}
     lam = free.get(("lam", -1))
 
+    names, moved = set(free.values()), shifts(network)
+
     def amount(kind: str, target: int, value: Fraction, scale: str | None = None) -> Amount:
+        if not (moves := moved.get((kind, target))):
+            return own(kind, target, value, scale)
+        first = own(kind, target, value - offset(moves), scale)
+        rates = [(rate, each.name) for rate, each in moves if each.name in names]
+        rest = offset(move for move in moves if move[1].name not in names)
+        if not first.parameter:
+            return Amount(first.value + rest, None, tuple(rates))
+        return first._replace(others=(*rates, *[(rest, None)] * bool(rest)))
+
+    def own(kind: str, target: int, value: Fraction, scale: str | None) -> Amount:
         if name := free.get(key := (kind, target)):
             return Amount(ONE, name)
+        if kind == "Vg" and ("V", -1) in free and target in network.slacks:
+            return Amount(ONE, "V")
         return Amount(value, scale if scale and key not in fixed and value else None)
 
     def parts(size: Amount, law: Law) -> Parts:
+        if size.others:
+            return tuple(part for term in size.terms for part in parts(Amount(*term), law))
         if not size.value:
             return ()
         if len(law) == 1:  # most loads, and fractions are slow
@@ -159,12 +190,27 @@ def circuit_of(
         generation[number] = amount("Pg", number, active, scale), Amount(reactive)
 
     magnitudes = {n: amount("Vg", n, network.setpoint(n)) for n in (*network.slacks, *network.pv)}
-    for number in network.slacks:
-        if not magnitudes[number].parameter:
-            magnitudes[number] = amount("V", -1, network.setpoint(number))
+
+    models = []
+    for model in network.models:
+        if scale_generation and model.formula.generates:
+            raise InputError(
+                f"{network.name}: --scale-generation cannot reach the generators inside the "
+                f"closed-form load at bus {model.bus}. Use the full network."
+            )
+        given = zip(model.formula.params[2:], model.values[1:], strict=True)
+        others = (Amount(ONE, name) if name in names else Amount(value) for name, value in given)
+        models.append((model, (Amount(model.values[0], lam), *others)))
 
     branches = network.branches
-    varied = dict.fromkeys(p.target for p in parameters if p.kind in ("r", "x"))
+    varied = dict.fromkeys(
+        target
+        for kind, target in (
+            *free,
+            *(key for key, moves in moved.items() if any(each.name in names for _, each in moves)),
+        )
+        if kind in ("r", "x")
+    )
     return Circuit(
         network.name,
         dict(network.index),
@@ -176,4 +222,14 @@ def circuit_of(
         loads,
         {k: (amount("r", k, branches[k].r), amount("x", k, branches[k].x)) for k in varied},
         tuple(parameter.name for parameter in parameters),
+        models,
     )
+
+
+def refuse_models(network: NetworkData) -> None:
+    """Stop a method that has no place for closed-form loads."""
+    if network.models:
+        raise InputError(
+            f"{network.name} has a closed-form load at bus {network.models[0].bus}, which holds on "
+            "the operating branch only. Use solve --method newton, margin, boundary or equations."
+        )

@@ -8,11 +8,14 @@ from fractions import Fraction
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
+from algpf.grid.model.closed_form import ModelLoad, ZipRange
 from algpf.grid.model.elements import (
     BUS_TYPES,
+    ONE,
     ZERO,
     Branch,
     Bus,
+    Definition,
     Element,
     ElementError,
     Generator,
@@ -58,6 +61,9 @@ class NetworkData:
     unsupplied: tuple[int, ...]  # buses in service that no slack reaches
     joined: dict[int, Joint]  # buses that ties of zero impedance make one with another
     branch_rows: tuple[int, ...]  # where each of `branches` is in `all_branches`
+    definitions: tuple[Definition, ...] = ()
+    models: tuple[ModelLoad, ...] = ()
+    zip_ranges: tuple[ZipRange, ...] = ()
     _derived_notes: list[str]
     _generators_at: dict[int, list[Generator]]
     _reference: dict[int, int]
@@ -71,6 +77,9 @@ class NetworkData:
         base_mva: float | Fraction | str = 100,
         name: str = "network",
         notes: Iterable[str] = (),
+        definitions: Iterable[Definition] = (),
+        models: Iterable[ModelLoad] = (),
+        zip_ranges: Iterable[ZipRange] = (),
     ) -> None:
         base = exact(base_mva, "base_mva")
         if base <= 0:
@@ -83,11 +92,15 @@ class NetworkData:
             all_buses=all_buses,
             all_branches=_elements(Branch, branches, "branch"),
             all_generators=given + implied,
+            definitions=tuple(definitions),
+            models=tuple(models),
+            zip_ranges=tuple(zip_ranges),
         )
         self._check_references()
         self._select(tuple(bus for bus in all_buses if bus.type != "isolated"))
         derived = self._assign_types() + self._leave_out_unsupplied() + self._check_setpoints()
         derived += self._join_tied_buses() + self._index_structure()
+        self._check_models()
         vars(self).update(notes=tuple(dict.fromkeys([*notes, *derived])), _derived_notes=derived)
 
     def replace(self, **changes: Any) -> Self:
@@ -99,6 +112,9 @@ class NetworkData:
             "base_mva": self.base_mva,
             "name": self.name,
             "notes": self.notes,
+            "definitions": self.definitions,
+            "models": self.models,
+            "zip_ranges": self.zip_ranges,
         }
         arguments |= changes
         arguments["buses"] = list(arguments["buses"])
@@ -138,6 +154,11 @@ class NetworkData:
         """Return the voltage magnitude held at a PV or slack bus: that of its last generator."""
         return self._generators_at[number][-1].vg
 
+    def stored_voltage(self, number: int) -> Fraction:
+        """Return the magnitude that a bus holds, or else the one that the case gives it."""
+        bus = self.bus(self.leader(number))
+        return (bus.vm if bus.vm > 0 else ONE) if bus.type == "pq" else self.setpoint(bus.id)
+
     def reference(self, number: int) -> Bus:
         """Return the first slack of a bus's island. The equations put it at angle zero."""
         return self.bus(self._reference[number])
@@ -165,7 +186,8 @@ class NetworkData:
         raise AttributeError("a Network is immutable.")
 
     def _data(self) -> tuple[object, ...]:
-        return self.base_mva, self.all_buses, self.all_branches, self.all_generators
+        tables = self.all_buses, self.all_branches, self.all_generators
+        return self.base_mva, *tables, self.definitions, self.models
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, NetworkData) and self._data() == other._data()
@@ -203,6 +225,11 @@ class NetworkData:
             if generator.bus not in known:
                 message = f"a generator is at bus {generator.bus}, which is not in the bus table."
                 raise ElementError(message, "gen", row)
+
+    def _check_models(self) -> None:
+        for number in (load.bus for load in self.models):
+            if number not in self.index:
+                raise InputError(f"a model cannot be at bus {number}: {self.why_absent(number)}.")
 
     def _select(self, buses: tuple[Bus, ...]) -> None:
         """Keep these buses, and what is in service among them."""

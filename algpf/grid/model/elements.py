@@ -189,6 +189,15 @@ class Generator:
                 _put(self, name, as_element(Cost, cost))
 
 
+@dataclass(frozen=True)
+class Definition:
+    """A parameter of the user's, now at `value`. Each unit moves the named ones by their rates."""
+
+    name: str
+    rates: tuple[tuple[str, Fraction], ...]
+    value: Fraction = ZERO
+
+
 Element = TypeVar("Element", Bus, Branch, Generator, Cost)
 
 

@@ -1,5 +1,6 @@
 """Named parameters: what a name refers to, its value, and a network with new values."""
 
+import keyword
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
@@ -7,14 +8,26 @@ from fractions import Fraction
 from typing import Any
 
 from algpf.grid.model.data import AnyNetwork, NetworkData
-from algpf.grid.model.elements import ONE, Generator
+from algpf.grid.model.elements import ONE, ZERO, Definition, Generator
 from algpf.grid.model.ties import Joint, is_tie
 from algpf.runtime.errors import InputError
 from algpf.runtime.numbers import exact
+from algpf.runtime.text import printable, some
 
 _AT_BUS = re.compile(r"(Pd|Qd|Pg|Vg)([0-9]{1,16})")
 _ON_BRANCH = re.compile(r"([rx])([0-9]{1,16})_([0-9]{1,16})(?:_([0-9]{1,6}))?")
 _NAMES = "V, lam, Pd<bus>, Qd<bus>, Pg<bus>, Vg<bus>, r<from>_<to> and x<from>_<to>"
+_NEW_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,39}")
+_TAKEN = re.compile(r"[ILPQVt]|lam|base_kv|([A-Z][a-z]?|[rxtw])[0-9][0-9_]*")  # by the equations
+_SCALED_ZIP = (
+    "The ZIP load at bus {} was fitted to a feeder at one load level. {} scales it like any other "
+    "load, which misses the feeder's losses, limits and collapse. Use equivalent --closed-form."
+)
+
+Key = tuple[str, int]
+"""The kind and the target of a quantity of the network."""
+
+Definitions = Mapping[str, Mapping[str, Any] | str] | None
 
 
 @dataclass(frozen=True)
@@ -22,7 +35,8 @@ class Parameter:
     """A name with its meaning.
 
     `kind` is V, lam, Pd, Qd, Pg, Vg, r or x. `target` is a bus number, or for r and x a position
-    in `network.branches`; it is -1 for V and lam.
+    in `network.branches`; it is -1 for V and lam. The kind "defined" is a user's own parameter or
+    that of a closed-form load, and its target is its place in `defined_values`.
     """
 
     name: str
@@ -49,6 +63,8 @@ def parse_parameters(network: NetworkData, names: Iterable[str]) -> tuple[Parame
 def parse_parameter(network: NetworkData, name: str) -> Parameter:
     if name in ("V", "lam"):
         return Parameter(name, name)
+    if name in (defined := list(defined_values(network))):
+        return Parameter(name, "defined", defined.index(name))
     if match := _AT_BUS.fullmatch(str(name)):
         number = _standing_for(network, match[1], int(match[2]))
         _check_bus(network, name, match[1], number)
@@ -56,12 +72,114 @@ def parse_parameter(network: NetworkData, name: str) -> Parameter:
     if match := _ON_BRANCH.fullmatch(str(name)):
         ends = int(match[2]), int(match[3])
         return Parameter(name, match[1], _find_branch(network, name, ends, match[4]))
-    raise InputError(f"unknown parameter {name!r}. The names are {_NAMES}.")
+    own = f" This network also has {some(defined)}." if defined else ""
+    raise InputError(f"unknown parameter {name!r}. The names are {_NAMES}.{own}")
+
+
+def has_parameter(network: NetworkData, name: str) -> bool:
+    try:
+        return bool(parse_parameter(network, name))
+    except InputError:
+        return False
+
+
+def defined_values(network: NetworkData) -> dict[str, Fraction]:
+    """Return the parameters that the user defined, or that reach into a closed-form load."""
+    values = {each.name: each.value for each in network.definitions}
+    for load in network.models:
+        values |= zip(load.formula.params[2:], load.values[1:], strict=True)
+    return values
+
+
+def parse_definitions(define: Definitions) -> list[Definition]:
+    """Read a user's new parameters, each with a dictionary of rates or the text PARAM:RATE,..."""
+    if define is not None and not isinstance(define, Mapping):
+        raise InputError("define must be a dictionary, as in define={'solar': {'Pd18': -0.1}}.")
+    definitions = []
+    for name, given in (define or {}).items():
+        place = f"--define {printable(str(name), 40)}"
+        if not isinstance(name, str) or not _NEW_NAME.fullmatch(name) or keyword.iskeyword(name):
+            raise InputError(f"{place}: a name is a letter, and then letters, digits or _.")
+        pairs: list[Any] = list(given.items()) if isinstance(given, Mapping) else []
+        if isinstance(given, str):
+            pairs = [[word.strip() for word in each.split(":")] for each in given.split(",")]
+        if not pairs or any(len(pair) != 2 for pair in pairs):
+            raise InputError(
+                f"{place}: write NAME=PARAM:RATE,..., as in solar=Pd18:-0.1,Pd33:-0.1."
+            )
+        rates = tuple((str(moved), exact(rate, f"{place}, {moved}")) for moved, rate in pairs)
+        if not any(rate for _, rate in rates):
+            raise InputError(f"{place}: every rate is zero, so nothing would move.")
+        definitions.append(Definition(name, rates))
+    return definitions
+
+
+def with_definitions(network: AnyNetwork, define: Definitions) -> AnyNetwork:
+    """Return the network with new parameters, which are 0 in it as it is."""
+    if not (definitions := parse_definitions(define)):
+        return network
+    for each in definitions:
+        if _TAKEN.fullmatch(each.name) or each.name in defined_values(network):
+            raise InputError(f"--define {each.name}: that name is in use. Choose another.")
+        try:
+            moved = parse_parameters(network, [name for name, _ in each.rates])
+        except InputError as error:
+            raise InputError(f"--define {each.name}: {error}") from None
+        for parameter in moved:
+            if parameter.kind in ("lam", "defined"):
+                raise InputError(
+                    f"--define {each.name}: it cannot move {parameter.name}. Name the loads, "
+                    "outputs, set-points or impedances themselves."
+                )
+    return network.replace(definitions=(*network.definitions, *definitions))
+
+
+def shifts(network: NetworkData) -> dict[Key, list[tuple[Fraction, Definition]]]:
+    """Return the rates at which the user's own parameters move each quantity."""
+    found: dict[Key, list[tuple[Fraction, Definition]]] = {}
+    for each in network.definitions:
+        for name, rate in each.rates:
+            for key in _keys(network, parse_parameter(network, name)):
+                found.setdefault(key, []).append((rate, each))
+    return found
+
+
+def offset(moves: Iterable[tuple[Fraction, Definition]]) -> Fraction:
+    """Return how far these have moved a quantity from its own value."""
+    return sum((rate * each.value for rate, each in moves), ZERO)
+
+
+def zip_notes(network: NetworkData, names: Iterable[str]) -> list[str]:
+    """Warn if a move of these parameters would scale a fitted ZIP load."""
+    notes = []
+    for name in names if network.zip_ranges else ():
+        moved = {name, *(n for d in network.definitions if d.name == name for n, _ in d.rates)}
+        buses = [f.bus for f in network.zip_ranges if moved & {"lam", f"Pd{f.bus}", f"Qd{f.bus}"}]
+        notes += [_SCALED_ZIP.format(some(buses), name)] if buses else []
+    return notes
+
+
+def _keys(network: NetworkData, parameter: Parameter) -> list[Key]:
+    if parameter.kind == "V":
+        return [("Vg", number) for number in network.slacks]
+    return [(parameter.kind, parameter.target)]
 
 
 def value_of(network: NetworkData, name: str) -> Fraction:
-    """Return the present value of a parameter. `lam` is 1, and `V` is that of the first slack."""
+    """Return the present value of a parameter. `lam` is 1, and `V` is that of the first slack.
+
+    What the user's own parameters have added to a quantity does not count.
+    """
     parameter = parse_parameter(network, name)
+    if parameter.kind == "defined":
+        return defined_values(network)[name]
+    if not any(each.value for each in network.definitions):
+        return _total(network, parameter)
+    moves = shifts(network).get(_keys(network, parameter)[0], ())
+    return _total(network, parameter) - offset(moves)
+
+
+def _total(network: NetworkData, parameter: Parameter) -> Fraction:
     match parameter.kind:
         case "lam":
             return ONE
@@ -85,6 +203,39 @@ def with_values(network: AnyNetwork, values: Mapping[str, Any]) -> AnyNetwork:
     """Return the network that the symbolic equations describe at these parameter values."""
     if not values:
         return network
+    if not (network.definitions or network.models or network.zip_ranges):
+        return _with_totals(network, values)
+    new = {p: _value(p, values[p.name]) for p in parse_parameters(network, values)}
+    named = {p.name: value for p, value in new.items()}
+    scale = named.get("lam", ONE)
+    own = {key: new[p] for p in sorted(new, key=lambda p: p.kind) for key in _keys(network, p)}
+    totals = {p.name: value for p, value in new.items() if p.kind != "defined"}
+    spelling = {(p.kind, p.target): p.name for p in new} | {
+        ("Vg", n): f"Vg{n}" for n in network.slacks
+    }
+    for name in (name for each in network.definitions for name, _ in each.rates):
+        spelling.setdefault(_keys(network, parse_parameter(network, name))[0], name)
+    for key, moves in shifts(network).items():
+        old = _total(network, Parameter("", *key)) - offset(moves)
+        added = sum(rate * named.get(each.name, each.value) for rate, each in moves)
+        totals[spelling[key]] = own.get(key, old * scale if key[0] in ("Pd", "Qd") else old) + added
+    if all(f"Vg{number}" in totals for number in network.slacks):
+        totals.pop("V", None)
+    models = []
+    for load in network.models:
+        others = map(named.get, load.formula.params[2:], load.values[1:])
+        models.append(replace(load, values=(load.values[0] * scale, *others)))
+    return _with_totals(network, totals).replace(
+        definitions=[replace(d, value=named.get(d.name, d.value)) for d in network.definitions],
+        models=models,
+        notes=(
+            *network.notes,
+            *zip_notes(network, (n for n in named if named[n] != value_of(network, n))),
+        ),
+    )
+
+
+def _with_totals(network: AnyNetwork, values: Mapping[str, Any]) -> AnyNetwork:
     parameters = parse_parameters(network, values)
     new = {(p.kind, p.target): _value(p, values[p.name]) for p in parameters}
     scale = new.get(("lam", -1), ONE)

@@ -1,14 +1,16 @@
 """Cut off the part of a network behind a bus, and put a load in its place."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
 
 from algpf.graphs import connectivity
 from algpf.grid.model.data import AnyNetwork, NetworkData
-from algpf.grid.model.elements import CONSTANT_POWER, Bus, Generator, ZipShares
+from algpf.grid.model.elements import CONSTANT_POWER, Bus, Definition, Generator, ZipShares
+from algpf.grid.model.parameters import parse_parameter
 from algpf.grid.model.structure import neighbours
 from algpf.runtime.errors import InputError
+from algpf.runtime.text import some
 
 
 def buses_behind(network: NetworkData, number: int) -> frozenset[int]:
@@ -37,7 +39,13 @@ def _advice(network: NetworkData) -> str:
 
 def part_behind(network: AnyNetwork, number: int, voltage: Fraction) -> AnyNetwork:
     """Return what lies behind a bus, fed by that bus as a slack without its load or shunt."""
-    behind = buses_behind(network, number)
+    return part_of(network, number, buses_behind(network, number), voltage)
+
+
+def part_of(
+    network: AnyNetwork, number: int, behind: Collection[int], voltage: Fraction
+) -> AnyNetwork:
+    """Return some of the buses behind a bus, as `part_behind` does all of them."""
     old = network.bus(number)
     terminal = Bus(number, "slack", vm=voltage, va_deg=old.va_deg, base_kv=old.base_kv)
     return network.replace(
@@ -48,12 +56,49 @@ def part_behind(network: AnyNetwork, number: int, voltage: Fraction) -> AnyNetwo
             *(generator for generator in network.generators if generator.bus in behind),
         ],
         name=f"{network.name} behind bus {number}",
+        definitions=_definitions(network, behind, inside=True),
+        models=[load for load in network.models if load.bus in behind],
+        zip_ranges=[fit for fit in network.zip_ranges if fit.bus in behind],
     )
 
 
-def without_part(network: AnyNetwork, number: int) -> AnyNetwork:
-    """Return the network with everything behind a bus taken away."""
-    leaders = buses_behind(network, number)
+def area_behind(network: AnyNetwork, ties: Sequence[int]) -> AnyNetwork:
+    """Return the buses that reach a slack only through these, which come first and are slacks."""
+    for number in ties:
+        network.bus(number)
+    others = network.index.keys() - ties
+    sources = (number for number in network.slacks if number in others)
+    inside = others.difference(connectivity.distances(neighbours(network), sources, others))
+    branches = [b for b in network.branches if b.from_bus in inside or b.to_bus in inside]
+    for number in (n for n in ties if not any(n in (b.from_bus, b.to_bus) for b in branches)):
+        raise InputError(
+            f"bus {number} is no tie of {network.name}: all its neighbours reach a slack without "
+            f"passing bus {some(ties)}."
+        )
+    return network.replace(
+        buses=[*(Bus(n, "slack") for n in ties), *(b for b in network.buses if b.id in inside)],
+        branches=branches,
+        generators=[*map(Generator, ties), *(g for g in network.generators if g.bus in inside)],
+        name=f"{network.name} behind buses {some(ties)}",
+        definitions=_definitions(network, inside, inside=True),
+        models=[load for load in network.models if load.bus in inside],
+        zip_ranges=(),
+    )
+
+
+def without_parts(
+    network: AnyNetwork, numbers: Iterable[int], modelled: Collection[str] = ()
+) -> AnyNetwork:
+    """Return the network with everything behind some buses taken away."""
+    leaders = {bus for number in numbers for bus in buses_behind(network, number)}
+    return without_buses(network, leaders, modelled)
+
+
+def without_buses(
+    network: AnyNetwork, leaders: Collection[int], modelled: Collection[str]
+) -> AnyNetwork:
+    """Take buses away. A defined parameter that reached them goes too, unless it is `modelled`."""
+    lost = {each.name for each in _definitions(network, leaders, inside=True) if each.rates}
     behind = {bus.id for bus in network.all_buses if network.leader(bus.id) in leaders}
     return network.replace(
         buses=[bus for bus in network.all_buses if bus.id not in behind],
@@ -61,6 +106,47 @@ def without_part(network: AnyNetwork, number: int) -> AnyNetwork:
         generators=[
             generator for generator in network.all_generators if generator.bus not in behind
         ],
+        definitions=[
+            each
+            for each in _definitions(network, leaders, inside=False)
+            if each.name in modelled or each.name not in lost
+        ],
+        models=[load for load in network.models if load.bus not in behind],
+        zip_ranges=[fit for fit in network.zip_ranges if fit.bus not in behind],
+    )
+
+
+def _definitions(network: NetworkData, behind: Collection[int], inside: bool) -> list[Definition]:
+    """Return the defined parameters, with only what they move among these buses, or elsewhere."""
+
+    def is_inside(name: str) -> bool:
+        moved = parse_parameter(network, name)
+        if moved.kind in ("r", "x"):
+            return any(end in behind for end in network.branches[moved.target].places[1])
+        return moved.target in behind
+
+    return [
+        replace(each, rates=tuple(rate for rate in each.rates if is_inside(rate[0]) == inside))
+        for each in network.definitions
+    ]
+
+
+def roots_below(network: NetworkData, kv: Fraction) -> list[int]:
+    """Return the buses of at least this voltage level that have only lower ones behind them."""
+    joins = neighbours(network)
+    low = {bus.id for bus in network.buses if 0 < bus.base_kv < kv}
+    edge = (number for number in network.index if number not in low and low & {*joins[number]})
+    behind = {number: {*connectivity.behind(joins, network.slacks, number)} for number in edge}
+    return [number for number, buses in behind.items() if buses and buses <= low]
+
+
+def with_voltages(network: AnyNetwork, sizes: Mapping[int, float]) -> AnyNetwork:
+    """Store the voltages at which a case file is to give the models' loads."""
+    return network.replace(
+        buses=[
+            replace(bus, vm=Fraction(f"{sizes[bus.id]:.9g}")) if bus.id in sizes else bus
+            for bus in network.all_buses
+        ]
     )
 
 

@@ -83,10 +83,12 @@ def _survey(
         if parameter.name in ranges:
             box[k] = ranges[parameter.name]
             scales[k] = (box[k, 1] - box[k, 0]) / 2
+        elif (held := solver.model.modelled_range(parameter.name)) is not None:
+            box[k], scales[k] = held, (held[1] - held[0]) / 2
         elif parameter.kind in ("V", "Vg"):
             box[k], scales[k] = (0.5 * base, max(1.5 * base, 1.25 * value)), 0.5 * base
         else:
-            signed = parameter.kind in ("Pd", "Qd", "Pg") or value < 0
+            signed = parameter.kind in ("Pd", "Qd", "Pg", "defined") or value < 0
             found = [_reach(solver, state, k, sign) for sign in ((1, -1) if signed else (1,))]
             near = min((d for d in found if d is not None), default=2 * max(abs(value), 0.5))
             near = max(near, abs(value), 1e-6)

@@ -44,7 +44,7 @@ def parse_kinds(limits: bool | str | Iterable[str]) -> tuple[str, ...]:
     return tuple(kind for kind in KINDS if kind in kinds)
 
 
-def _output_range(model: FlowModel, bus: Bus, letter: str) -> list[Fraction | None]:
+def output_range(model: FlowModel, bus: Bus, letter: str) -> list[Fraction | None]:
     """Return the least and greatest output of all generators at a bus together."""
     here = model.network.generators_at(bus.id)
     bounds = ([getattr(unit, letter + side) for unit in here] for side in ("min", "max"))
@@ -55,7 +55,8 @@ class Limits:
     """The limits of the given kinds on everything that moves with the parameters.
 
     A `box`, with a row (low, high) for each parameter, adds limits of the kind "range".
-    With `switching`, the reactive limits of PV buses are left to `Switches`.
+    With `switching`, the reactive limits of PV buses are left to `Switches`. The ends of
+    closed-form loads always come first, with the kind "model"; the limits inside them are "inner".
     """
 
     def __init__(
@@ -67,7 +68,9 @@ class Limits:
     ) -> None:
         self._model, self.kinds = model, kinds
         self.items: list[Limit] = []
-        self._bounds = Terms.of([])
+        fitted = [*model.model_ends, *(b for piece in model.pieces for b in piece.limits(kinds))]
+        self.items += [Limit(b.label, b.kind, b.bus, Fraction(0)) for b in fitted]
+        self._bounds = Terms.of(bound.slack for bound in fitted)
         buses = model.network.buses
         if "voltage" in kinds:
             moving = {
@@ -79,14 +82,14 @@ class Limits:
         if "reactive" in kinds:
             types = ("slack",) if switching else ("slack", "pv")
             ranges = {
-                i: _output_range(model, b, "q") for i, b in enumerate(buses) if b.type in types
+                i: output_range(model, b, "q") for i, b in enumerate(buses) if b.type in types
             }
             self._add("reactive", "Q", model.outputs, ranges, model.phasors)
         if "active" in kinds:
             ranges = {
-                i: _output_range(model, bus, "p")
+                i: output_range(model, bus, "p")
                 for i, bus in enumerate(buses)
-                if bus.type == "slack" or model.circuit.supplied(bus.id)[0].parameter
+                if bus.type == "slack" or model.circuit.supplied(bus.id)[0].moves
             }
             self._add("active", "P", model.outputs, ranges)
         if box is not None:
@@ -129,9 +132,10 @@ class Limits:
     def _voltage_moves(self, bus: Bus, switching: bool) -> bool:
         if bus.type == "pq":
             return True
-        value, parameter = self._model.circuit.magnitudes[bus.id]
+        held = self._model.circuit.magnitudes[bus.id]
+        value = held.value
         inside = (bus.vmin or 0) <= value and (bus.vmax is None or value <= bus.vmax)
-        return bool(parameter) or (switching and bus.type == "pv" and inside)
+        return held.moves or (switching and bus.type == "pv" and inside)
 
     def _add(
         self,
@@ -185,7 +189,7 @@ class Switches:
             (i, sign, bound)
             for i, bus in enumerate(model.network.buses)
             if enabled and bus.type == "pv"
-            for sign, bound in zip((-1, 1), _output_range(model, bus, "q"), strict=True)
+            for sign, bound in zip((-1, 1), output_range(model, bus, "q"), strict=True)
             if bound is not None
         ]
         positions = list(dict.fromkeys(i for i, _, _ in self._entries))

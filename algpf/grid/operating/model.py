@@ -14,6 +14,8 @@ from algpf.grid.model.parameters import Parameter, value_of
 from algpf.grid.network import Network
 from algpf.numerics.terms import Floats, floats
 
+_ROUNDING = 1e-9
+
 
 class FlowModel(FloatFlow):
     """The equations of `circuit_of` these arguments. `base` has the case's own parameter values."""
@@ -26,7 +28,7 @@ class FlowModel(FloatFlow):
         pinned: Sequence[Parameter] = (),
         nearest: bool = False,
     ) -> None:
-        super().__init__(circuit_of(network, parameters, pinned, scale_generation), nearest)
+        super().__init__(circuit_of(network, parameters, pinned, scale_generation, True), nearest)
         self.network = network
         self.parameters = tuple(parameters)
         self.scale_generation = scale_generation
@@ -48,14 +50,46 @@ class FlowModel(FloatFlow):
         }
         named |= {name: value_of(self.network, name) for name in self._pinned}
         for node, (output, _) in self.circuit.generation.items():
-            if output.parameter and node not in self.circuit.directions:
-                named[f"Pg{node}"] = float(self.values([output], values)[0])
+            if output.parameter == "lam" and node not in self.circuit.directions:
+                named[f"Pg{node}"] = float(output.value) * named["lam"]
         return self.network.with_values(named)
 
     def total_load(self, values: Floats) -> float:
         """Return the nominal active load of all buses at these parameter values."""
         amounts = (amount for load in self.circuit.loads.values() for amount, _ in load.active)
-        return float(self.values(amounts, values).sum())
+        total = self.values(amounts, values).sum()
+        for load, inputs in self.circuit.models:
+            total += float(load.size) * np.dot(
+                load.formula.demand, [1, *self.values(inputs, values)]
+            )
+        return float(total)
+
+    def zip_notes(self, z: Floats) -> list[str]:
+        """Warn of fitted ZIP loads whose voltage is outside their range, in z or any row of it."""
+        notes, sizes = [], abs(self.voltages(np.atleast_2d(z)))
+        for fit in (fit for fit in self.network.zip_ranges if fit.bus in self.network.index):
+            here = sizes[:, self.network.index[fit.bus]]
+            v = here[abs(here - (fit.low + fit.high) / 2).argmax()]
+            if not fit.low - _ROUNDING <= v <= fit.high + _ROUNDING:
+                notes.append(
+                    f"The voltage at bus {fit.bus} reaches {v:.4g}, outside the range {fit.low:g} "
+                    f"to {fit.high:g} that its ZIP load was fitted over, so this may be far off."
+                )
+        return notes
+
+    def modelled_range(self, name: str) -> tuple[float, float] | None:
+        """Return where all closed-form loads hold, if this is one of their further parameters."""
+        ranges = (each for load in self.network.models for each in load.formula.ranges[2:])
+        ends = [(each.low, each.high or 0.0) for each in ranges if each.name == name]
+        return (max(low for low, _ in ends), min(high for _, high in ends)) if ends else None
+
+    def require_within_models(self, z: Floats) -> None:
+        """Refuse a solution at which a closed-form load does not hold."""
+        for load, inputs in self.circuit.models:
+            size = abs(self.voltages(z)[self.network.index[load.bus]])
+            given = size, *self.values(inputs, z[self.size : self.width])
+            for each, value in zip(load.formula.ranges, given, strict=True):
+                each.require(value, load.formula.name)
 
     def load_rates(self, z: Floats) -> Floats:
         """Return how the power drawn at each bus moves with the case's own Pd there, and its Qd."""

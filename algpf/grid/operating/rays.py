@@ -15,7 +15,7 @@ from algpf.numerics.linear import System
 from algpf.numerics.newton import Iterate, newton
 from algpf.numerics.paths import REACH, RISING, TOLERANCE, End, Path, ray
 from algpf.numerics.terms import Floats, Terms
-from algpf.runtime.errors import LimitError
+from algpf.runtime.errors import InputError, LimitError
 from algpf.runtime.run import Run
 
 RELIEF = (1, 0.95, 0.9, 0.85, 0.8, 0.7, 0.6, 0.5, 0.4, 0.3, 0.2, 0.1, 0.03, 0.01, 1e-3, 1e-4)
@@ -72,6 +72,12 @@ class Solver:
     def __init__(self, model: FlowModel, run: Run, switching: bool = False) -> None:
         self.model = model
         self.run = run
+        for piece in model.pieces if switching else ():
+            if any(inner.kind == "reactive" for inner in piece.piece.inner):
+                raise InputError(
+                    f"{model.network.name}: --switch-pv cannot reach the generators inside the "
+                    f"closed-form load at bus {piece.load.bus}. Use --limit reactive."
+                )
         self.switches = Switches(model, switching)
         self.attempt: Iterate | None = None  # Newton's last, where no operating solution was found
         self._equations: dict[frozenset[int], Terms] = {}
@@ -150,6 +156,8 @@ class Solver:
         model, switches = self.model, self.switches
         origin, on, z = state.z[model.size :], state.on, np.append(state.z, 0.0)
         roots = list(model.roots.values())
+        if slacks is None and model.pieces:
+            slacks = model.within_models
 
         def guards(points: Floats, on: frozenset[int]) -> Floats:
             limits = () if slacks is None else (slacks(points),)

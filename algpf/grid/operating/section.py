@@ -129,8 +129,9 @@ class Section:
         def guards(points: Floats, tangents: Floats) -> Floats:
             t, roots = self.places(points), points[:, list(self.model.roots.values())]
             switches = self.solver.switches.slacks(points, on)
+            ends = self.model.within_models(points) if self.model.pieces else points[:, :0]
             falling = () if onward else (-rising(tangents),)
-            return np.column_stack([roots, switches, t - window[0], window[1] - t, *falling])
+            return np.column_stack([roots, switches, t - window[0], window[1] - t, *falling, ends])
 
         return follow(curve, start, guards, self.solver.run, home=home, most_steps=_MOST_STEPS)
 

@@ -39,6 +39,9 @@ def operating_point(network: Network, run: Run | None = None, switching: bool = 
     converged = state is not None
     state = state or State(attempt.z[:-1])  # type: ignore[union-attr]
     notes = state.notes
+    if converged:
+        solver.model.require_within_models(state.z)
+        notes += tuple(solver.model.zip_notes(state.z))
     if state.on:
         notes += (f"Switched to PQ: {some(map(solver.switches.label, sorted(state.on)))}.",)
     steps = len(state.ramp.path.arcs) if state.ramp else attempt.iterations if attempt else 0

@@ -81,7 +81,10 @@ class Boundary(Report):
         if len(point) == 1:
             return bool(corners.min() <= point[0] <= corners.max())
         spokes = (corners - point) @ np.array([1, 1j])
-        return bool(abs(np.angle(np.roll(spokes, -1) * spokes.conj()).sum()) > math.pi)
+        turns = np.roll(spokes, -1) * spokes.conj()
+        if ((turns.real <= 0) & (abs(turns.imag) <= 1e-12 * abs(turns))).any():
+            return True  # on an edge, as a parameter is at the end of its range
+        return bool(abs(np.angle(turns).sum()) > math.pi)
 
     def plot(self, path: FilePath | None = None) -> Figure:
         """Draw the boundary, and save the figure if a path is given."""

@@ -8,7 +8,14 @@ from typing import Any, Unpack
 import numpy as np
 
 from algpf.grid.cases import Case, Settings, as_network
-from algpf.grid.model.parameters import Parameter, parse_parameters, value_of
+from algpf.grid.model.circuit import refuse_models
+from algpf.grid.model.parameters import (
+    Definitions,
+    Parameter,
+    parse_parameters,
+    value_of,
+    zip_notes,
+)
 from algpf.grid.network import Network
 from algpf.grid.operating.border import trace_border
 from algpf.grid.operating.limits import Limit, Limits, parse_kinds
@@ -50,6 +57,7 @@ def boundary(
     points: int = 200,
     branches: bool = False,
     set: Settings = None,
+    define: Definitions = None,
     **options: Unpack[RunOptions],
 ) -> Boundary:
     """Return the parameter values at which two power flow solutions meet.
@@ -64,12 +72,15 @@ def boundary(
     branches: With one parameter, add all other real branches to the nose curves.
     """
     run = Run(**options)
-    network = as_network(case, set)
+    network = as_network(case, set, define)
     parameters = parse_parameters(network, params or ("lam",))
     names = tuple(parameter.name for parameter in parameters)
     varied = family_parameter(network, family)
     axes = [parameter for parameter in parameters if parameter != varied][-2:]
     _check(method, axes, switch_pv, points, branches)
+    if branches:
+        refuse_models(network)
+    method = method or ("trace" if network.models else None)
     pinned = [p for p in dict.fromkeys([*parameters, varied]) if p is not None and p not in axes]
     tracer = _Tracer(
         axes, pinned, parse_kinds(limits), switch_pv, parse_ranges(ranges, axes), points, run
@@ -95,7 +106,12 @@ def boundary(
         axes=tuple(axis.name for axis in axes),
         values={name: float(value_of(network, name)) for name in names},
     )
-    notes = [*choice, *(() if folds is None else folds.notes)]
+    notes = [*choice, *(() if folds is None else folds.notes), *zip_notes(network, names)]
+    notes += [
+        f"The ZIP load at bus {fit.bus} holds from V = {fit.low:g} to {fit.high:g} only, which the "
+        "voltage may leave before this boundary."
+        for fit in network.zip_ranges
+    ]
 
     def traced(variant: Network, label: str = "") -> tuple[Arc, ...]:
         try:
@@ -208,6 +224,7 @@ class _Tracer:
         branch, name = self._branch(network), self.axes[0].name
         section = branch.section
         self.notes += branch.start.notes
+        branch.model.require_within_models(branch.start.z)
         box = np.array([self.ranges[name]]) if name in self.ranges else None
         limits = Limits(branch.model, self.kinds, self.switching, box)
         start = section.within(branch.start, limits, branch.lowest)

@@ -98,11 +98,18 @@ def latex(polynomial: Polynomial) -> str:
     """Return a polynomial in LaTeX, with `Pd2` as P_{d2} and `lam` as lambda."""
 
     def symbol(match: re.Match[str]) -> str:
+        if match[0] != "lam" and not re.fullmatch(r"\w[a-z]?[\d_]+", match[0]):
+            return latex_word(match[0])
         head, rest = match[0][0], match[0][1:].replace("_", ",")
         return r"\lambda" if match[0] == "lam" else f"{head}_{{{rest}}}" if rest else head
 
     text = re.sub(r"[A-Za-z]\w*", symbol, str(polynomial))
     return re.sub(r"\^(\d+)", r"^{\1}", text).replace("*", " ")
+
+
+def latex_word(name: str) -> str:
+    """Return a letter as it is, and a longer name upright."""
+    return name if len(name) == 1 else r"\mathrm{" + name.replace("_", r"\_") + "}"
 
 
 def align(rows: Iterable[str]) -> str:

@@ -5,7 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 from fractions import Fraction
 
-from algpf.grid.model.elements import Branch, Bus, Generator
+from algpf.grid.model.closed_form import ModelLoad, ZipRange
+from algpf.grid.model.elements import Branch, Bus, Definition, Generator
 from algpf.grid.network import Network
 
 
@@ -18,13 +19,24 @@ class Source:
     buses: tuple[Bus, ...]
     branches: tuple[Branch, ...]
     generators: tuple[Generator, ...]
+    definitions: tuple[Definition, ...] = ()
+    models: tuple[ModelLoad, ...] = ()
+    zip_ranges: tuple[ZipRange, ...] = ()
 
     @staticmethod
     def of(network: Network) -> Source:
         tables = network.all_buses, network.all_branches, network.all_generators
-        return Source(network.name, network.base_mva, *tables)
+        more = network.definitions, network.models, network.zip_ranges
+        return Source(network.name, network.base_mva, *tables, *more)
 
     def network(self) -> Network:
         return Network(
-            self.buses, self.branches, self.generators, base_mva=self.base_mva, name=self.name
+            self.buses,
+            self.branches,
+            self.generators,
+            base_mva=self.base_mva,
+            name=self.name,
+            definitions=self.definitions,
+            models=self.models,
+            zip_ranges=self.zip_ranges,
         )

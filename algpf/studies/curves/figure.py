@@ -33,6 +33,8 @@ def axis_label(name: str, base_mva: float) -> str:
     if name == "lam":
         return "load scale lam (1 = the case as given)"
     kind = re.sub(r"[\d_]+", "", name)
+    if kind not in _MEANINGS or (kind == name and len(name) > 1):  # the user's own
+        return name
     unit = "p.u." if kind.startswith("V") else f"p.u. on {base_mva:g} MVA"
     return f"{_MEANINGS[kind]} {name} ({unit})"
 

@@ -27,6 +27,7 @@ from algpf.algebra.polynomials.orders import MonomialOrder
 from algpf.algebra.polynomials.polynomial import Polynomial
 from algpf.algebra.polynomials.system import PolynomialSystem, ring
 from algpf.grid.formulations.exact import power_flow
+from algpf.grid.model.circuit import refuse_models
 from algpf.grid.model.parameters import parse_parameters
 from algpf.grid.model.structure import independent_parts
 from algpf.grid.network import Network
@@ -76,6 +77,7 @@ def exact_equivalent(
     """Return the relations. With `quick`, raise LimitError unless that is a matter of seconds."""
     limit = QUICK_SECONDS if quick else LONG_SECONDS
     parse_parameters(network, params)
+    refuse_models(network)
     with _refusal(network, "equivalent"):
         _require_affordable(network, params, 1, limit, run)
         method, found = _BY_STRUCTURE, structured_equivalent(network, params, run, limit)
@@ -94,6 +96,7 @@ def exact_boundary(network: Network, params: Sequence[str], run: Run, quick: boo
     """Return the folds. With `quick`, raise LimitError unless that is a matter of seconds."""
     limit = QUICK_SECONDS if quick else LONG_SECONDS
     parse_parameters(network, params)
+    refuse_models(network)
     notes = _notes(network)
     with _refusal(network, "boundary"):
         # Feeders that meet only at a slack are eliminated one by one, and judged so.

@@ -30,6 +30,7 @@ from algpf.algebra.polynomials.polynomial import Polynomial, irreducible_factors
 from algpf.algebra.polynomials.system import PolynomialSystem, variables_of
 from algpf.grid.formulations.cut_flow import CutFlow
 from algpf.grid.formulations.exact import power_flow, subsystem
+from algpf.grid.model.circuit import circuit_of
 from algpf.grid.model.parameters import parse_parameters
 from algpf.grid.model.structure import independent_parts
 from algpf.grid.network import Network
@@ -164,7 +165,7 @@ def _approve(buses: int, growth: float, parameters: int, limit: float, run: Run)
 
 def _cut(network: Network, buses: Sequence[int], params: Sequence[str]) -> CutFlow | None:
     """Return the cut system, if it is smaller than the original."""
-    if any(parameter.kind in ("r", "x") for parameter in parse_parameters(network, params)):
+    if circuit_of(network, parse_parameters(network, params)).impedances:
         return None
     reduced = CutFlow(network, buses, params)
     return reduced if reduced.parent else None

@@ -12,14 +12,20 @@ from algpf.algebra.polynomials.polynomial import Polynomial
 from algpf.algebra.polynomials.system import IMAGINARY_UNIT, PolynomialSystem, ring, terms_of
 from algpf.grid.cases import Case, Settings, as_network
 from algpf.grid.formulations.exact import PowerFlow, power_flow
+from algpf.grid.model.parameters import Definitions
 from algpf.runtime.assurance import Assurance
 from algpf.runtime.errors import InputError, LimitError
 from algpf.runtime.interface import study
 from algpf.runtime.result import Result, same_length
 from algpf.runtime.text import printable
+from algpf.studies.common.reports import latex_word
 
 MAX_BUSES = 700  # a polynomial lists every exponent of every term
 _LATEX_TERMS_A_LINE = 4
+_FITTED = (
+    "A closed-form load is a fit. Only solutions within its ranges, and with its t and Um not "
+    "negative, are those of the feeder."
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -79,6 +85,7 @@ def equations(
     method: str | None = None,
     ranges: None = None,
     set: Settings = None,
+    define: Definitions = None,
 ) -> Equations:
     """Return the power flow equations, with the parameters in `params` left free.
 
@@ -89,18 +96,18 @@ def equations(
     writer = _WRITERS.get("phcpack" if format == "phc" else format.lower())
     if writer is None:
         raise InputError(f"unknown format {format!r}. The formats are {', '.join(_WRITERS)}.")
-    network = as_network(case, set)
+    network = as_network(case, set, define)
     if len(network.buses) > MAX_BUSES:
         raise LimitError(
             f"{network.name} has {len(network.buses)} buses, and equations are written out for at "
             f"most {MAX_BUSES}. Use solve --method newton, or margin."
         )
-    flow = power_flow(network, params, form)
+    flow = power_flow(network, params, form, takes_models=True)
     result = Equations(
         method="exact construction",
         seed=0,
-        assurance=Assurance.PROVED,
-        notes=network.notes,
+        assurance=Assurance.NUMERICAL if network.models else Assurance.PROVED,
+        notes=(*[_FITTED] * bool(network.models), *network.notes),
         case=network.name,
         form=form,
         variables=flow.system.variables,
@@ -129,8 +136,10 @@ def _meanings(flow: PowerFlow) -> tuple[str, ...]:
     ]
     for name in flow.system.variables[len(meanings) :]:
         numbers = re.findall(r"\d+", name)
-        if name.startswith(("Vm", "Vr")):
+        if name.startswith(("Vm", "Vr", "Um", "Ui")):
             meanings.append(f"voltage magnitude at bus {numbers[0]}")
+        elif name.startswith("t"):
+            meanings.append(f"closed-form load at bus {numbers[0]}")
         else:
             meanings.append(f"Ohm's law on branch {numbers[0]}-{numbers[1]}")
     return tuple(meanings)
@@ -185,7 +194,7 @@ def _latex_name(name: str) -> str:
     special = {"lam": r"\lambda", IMAGINARY_UNIT: r"\mathrm{j}"}
     match = re.fullmatch(r"(\w)([a-z]?)([\d_]+)", name)
     if match is None:
-        return special.get(name, name)
+        return special.get(name) or latex_word(name)
     return f"{match[1]}_{{{','.join(filter(None, [match[2], *match[3].split('_')]))}}}"
 
 

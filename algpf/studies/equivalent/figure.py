@@ -31,6 +31,7 @@ def draw(result: Equivalent) -> Figure:
             else axis_label(result.axis, result.base_mva)
         )
         axes.set_ylabel(axis_label(name.upper(), result.base_mva))
+        _in_megawatts(axes, name, result.base_mva)
         if alone and result.axis == "V":
             _mark_points(axes, result, name)
         if result.zip is not None and result.axis == "V":
@@ -40,6 +41,11 @@ def draw(result: Equivalent) -> Figure:
     if result.zip is not None and result.exponential is not None:
         _draw_errors(panels[1], result, result.zip, result.exponential)
     return figure
+
+
+def _in_megawatts(axes: Axes, name: str, base_mva: float) -> None:
+    scale = axes.secondary_yaxis("right", (lambda y: y * base_mva, lambda y: y / base_mva))  # type: ignore[operator]
+    scale.set_ylabel("MW" if name == "p" else "Mvar")
 
 
 def _voltage_label(result: Equivalent) -> str:
@@ -69,5 +75,6 @@ def _draw_errors(
                 axes.axhline(bound, color=colour, lw=0.8, ls=":")
         axes.set(xlabel=_voltage_label(result), ylabel=f"fitted less true {name.upper()} (p.u.)")
         axes.ticklabel_format(axis="y", scilimits=(-2, 2))
+        _in_megawatts(axes, name, result.base_mva)
         axes.grid(alpha=0.25)
         axes.legend(fontsize="small")

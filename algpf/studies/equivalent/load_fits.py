@@ -1,11 +1,12 @@
 """ZIP and exponential load models, fitted over a range of voltage."""
 
-import math
-import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 from algpf.numerics.minimax import Function, Interpolant, best_power, best_quadratic, interpolate
+from algpf.numerics.sparse_fit import rounded_up
+from algpf.studies.equivalent.writing import times_ten
 
 _DIGITS = 9
 _BOUND = (
@@ -25,6 +26,16 @@ class Zip:
 
     def __call__(self, v: Any) -> Any:
         return (self.z * v + self.i) * v + self.p
+
+    def shares(self, v: float = 1.0) -> tuple[float, float, float]:
+        """Return the shares of impedance, current and power at a voltage; NaN if it draws none."""
+        total = self(v) or float("nan")
+        return self.z * v**2 / total, self.i * v / total, self.p / total
+
+    def cvr(self, v: float = 1.0) -> float:
+        """Return the percent by which the load moves with one percent of the voltage."""
+        impedance, current, _ = self.shares(v)
+        return 2 * impedance + current
 
     def formula(self, times: str = " ", power: str = "^{}") -> str:
         """Write the load with these spellings of a product and of a power."""
@@ -76,6 +87,15 @@ class ExponentialFit:
         return self.p(v), self.q(v)
 
 
+@dataclass(frozen=True)
+class MemberFit:
+    """The models of one member of a family."""
+
+    member: str
+    zip: ZipFit
+    exponential: ExponentialFit
+
+
 def fit_loads(power: Function, low: float, high: float) -> tuple[ZipFit, ExponentialFit]:
     """Return the minimax models of a function that gives a row of P and a row of Q."""
     p, q = interpolate(power, low, high)
@@ -90,34 +110,33 @@ def _zip(true: Interpolant) -> Zip:
     v = true.grid()
     z, i, p = (0.0 if abs(c) < true.slack else _rounded(c) for c in best_quadratic(v, true(v)))
     model = Zip(z, i, p, 0.0)
-    return replace(model, error=_rounded_up(true.distance(model)))
+    return replace(model, error=rounded_up(true.distance(model)))
 
 
 def _exponential(true: Interpolant) -> Exponential:
     v = true.grid()
     scale, exponent = best_power(v, true(v))
     model = Exponential(_rounded(scale), round(exponent, _DIGITS - 1) + 0.0, 0.0)
-    return replace(model, error=_rounded_up(true.distance(model)))
+    return replace(model, error=rounded_up(true.distance(model)))
 
 
 def _rounded(value: float) -> float:
     return float(f"{value:.{_DIGITS}g}")
 
 
-def _rounded_up(error: float) -> float:
-    error += 1e-12  # what a power flow itself leaves
-    unit = 10.0 ** (math.floor(math.log10(error)) - 2)
-    return float(f"{math.ceil(error / unit) * unit:.3g}")
-
-
-def python_source(title: str, base_mva: float, zip_fit: ZipFit, exponential: ExponentialFit) -> str:
-    """Return a module that defines both models, and imports nothing."""
+def python_source(title: str, base_mva: float, fits: Sequence[MemberFit]) -> str:
+    """Return a module that imports nothing. The models after the first end in _1, _2 and so on."""
     lines = [f"# Load models of {title!a}, in per unit on {base_mva:g} MVA."]
-    for name, fit in (("zip_load", zip_fit), ("exponential_load", exponential)):
+    models = (
+        (f"{kind}_load" + f"_{k}" * bool(k), each.member, getattr(each, kind))
+        for k, each in enumerate(fits)
+        for kind in ("zip", "exponential")
+    )
+    for name, member, fit in models:
         lines += [
             "",
             "",
-            f"def {name}(V):",
+            f"def {name}(V):" + f"  # {member!a}" * bool(member),
             f'    """Return P and Q for {fit.low!r} <= V <= {fit.high!r}, '
             f'within {fit.p.error:g} and {fit.q.error:g}."""',
             f"    P = {fit.p.formula(' * ', '**{}')}",
@@ -131,10 +150,6 @@ def latex_rows(fit: ZipFit | ExponentialFit) -> list[str]:
     """Return the rows of an align environment for one fit."""
     span = rf"{fit.low!r} \le V \le {fit.high!r}"
     return [
-        _times_ten(rf"{name} &= {model.formula(' ', '^{{{}}}')} \pm {model.error:g}, & {span}")
+        times_ten(rf"{name} &= {model.formula(' ', '^{{{}}}')} \pm {model.error:g}, & {span}")
         for name, model in (("P", fit.p), ("Q", fit.q))
     ]
-
-
-def _times_ten(text: str) -> str:
-    return re.sub(r"e([+-]\d+)", lambda match: rf" \cdot 10^{{{int(match[1])}}}", text)

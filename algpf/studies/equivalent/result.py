@@ -12,8 +12,9 @@ import numpy as np
 
 from algpf.algebra.polynomials.polynomial import Polynomial
 from algpf.grid.cases import Case, as_network
+from algpf.grid.model.closed_form import ZipRange
 from algpf.grid.model.parameters import value_of
-from algpf.grid.model.reduction import part_behind, with_load, without_part
+from algpf.grid.model.reduction import part_behind, with_load, without_parts
 from algpf.grid.network import Network
 from algpf.runtime.errors import InputError
 from algpf.runtime.files import FilePath
@@ -25,7 +26,15 @@ from algpf.studies.common.reports import Report, align, are_whole, megawatts, re
 from algpf.studies.common.sources import Source
 from algpf.studies.curves.noses import NoseCurve, all_solutions, curve_rows
 from algpf.studies.curves.operating import OperatingBranch
-from algpf.studies.equivalent.load_fits import ExponentialFit, ZipFit, latex_rows, python_source
+from algpf.studies.equivalent.closed import ClosedForm
+from algpf.studies.equivalent.load_fits import (
+    ExponentialFit,
+    MemberFit,
+    ZipFit,
+    latex_rows,
+    python_source,
+)
+from algpf.studies.equivalent.parts import at_operating_voltages, attached, reduced
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -42,6 +51,7 @@ class Equivalent(Report):
     `polynomial` relates P to the parameters on every branch, and `reactive` does the same for Q.
     `p` and `q` are drawn at `voltage`, the case's own; they are None if it has no solution there.
     The `curves` run along the parameter `axis`, and their `vm` is that of the bus `weakest`.
+    Where there is a `closed_form`, the exports and `reduced` use it and not the `zip` fit.
     """
 
     FORMATS: ClassVar[tuple[str, ...]] = (*Report.FORMATS, ".py", ".m")
@@ -59,6 +69,8 @@ class Equivalent(Report):
     weakest: int | None
     curves: tuple[NoseCurve, ...]
     source: Source
+    closed_form: ClosedForm | None = None
+    zip_family: tuple[MemberFit, ...] = ()
 
     def __call__(self, v: Any, **values: Number) -> tuple[Any, Any]:
         """Return P and Q on the operating branch. Keywords change other parameters."""
@@ -75,27 +87,47 @@ class Equivalent(Report):
         return all_solutions(self._part({**values, "V": v}), Run(seed=self.seed))
 
     def reduced(self) -> Network:
-        """Return the whole network, with the fitted ZIP load in place of the part behind `at`."""
+        """Return the whole network, with the fitted model in place of the part behind `at`."""
         if self.at is None:
             raise InputError("Only the part behind a bus can be replaced. Give that bus with --at.")
-        return self.attached(without_part(self.source.network(), self.at), self.at)
+        if self.closed_form is not None:
+            return reduced(self.source.network(), {self.at: self.closed_form})
+        return self.attached(without_parts(self.source.network(), [self.at]), self.at)
 
     def attached(self, parent: Case, bus: int) -> Network:
-        """Return another network with the fitted ZIP load added at a bus, on its own base."""
+        """Return another network with the fitted model added at a bus, on its own base."""
+        if self.closed_form is not None:
+            return attached(as_network(parent), {bus: self.closed_form}, self.source.base_mva)
         network, fit = as_network(parent), self._fits()[0]
         ratio = self.source.base_mva / network.base_mva
         p, q = ([exact(c, "ZIP") * ratio for c in (m.z, m.i, m.p)] for m in (fit.p, fit.q))
-        return with_load(network, bus, p, q)
+        fitted = (*network.zip_ranges, ZipRange(bus, fit.low, fit.high))
+        return at_operating_voltages(with_load(network, bus, p, q).replace(zip_ranges=fitted))
+
+    def to_sympy(self) -> object:
+        """Return the exact relation of P or, without one, the closed form of P."""
+        if self.polynomial is None and self.closed_form is not None:
+            return self.closed_form.to_sympy()["P"]
+        return super().to_sympy()
 
     def to_python(self) -> str:
         """Return the source of plain functions for the fitted models."""
-        return python_source(self.case, self.base_mva, *self._fits())
+        sources = [] if self.closed_form is None else [self.closed_form.to_python()]
+        if self.zip is not None or not sources:
+            sources.append(python_source(self.case, self.base_mva, self._all_fits()))
+        return "\n\n".join(sources)
 
     def to_latex(self) -> str:
         """Return the fitted models, or else the exact relations, as a LaTeX align environment."""
+        if self.closed_form is not None:
+            return self.closed_form.to_latex()
         if self.zip is None:
             return super().to_latex()
-        return align(row for fit in self._fits() for row in latex_rows(fit))
+        return "".join(
+            f"% {each.member}\n" * bool(each.member)
+            + align(row for fit in (each.zip, each.exponential) for row in latex_rows(fit))
+            for each in self._all_fits()
+        )
 
     def save(self, path: FilePath) -> None:
         """Write the file that the name asks for. A `.m` file gets the `reduced` network."""
@@ -106,9 +138,11 @@ class Equivalent(Report):
 
     def plot(self, path: FilePath | None = None) -> Figure:
         """Draw P and Q and the errors of any fits, and save the figure if a path is given."""
-        from algpf.studies.equivalent.figure import draw
+        from algpf.studies.equivalent import figure, form_figure
 
-        return save(draw(self), path)
+        if self.closed_form is None:
+            return save(figure.draw(self), path)
+        return save(form_figure.draw(self.closed_form, self._part({}), self.headline()), path)
 
     def polynomials(self) -> dict[str, Polynomial]:
         named = {"Active power P": self.polynomial, "Reactive power Q": self.reactive}
@@ -118,7 +152,8 @@ class Equivalent(Report):
         return f"{self.case}: equivalent load in {', '.join(self.params)}"
 
     def lines(self) -> list[str]:
-        lines = [*relation_lines(self.polynomials()), "", "Operating branch (numerical):"]
+        lines = [] if self.closed_form is None else ["", *self.closed_form.lines()]
+        lines += [*relation_lines(self.polynomials()), "", "Operating branch (numerical):"]
         if self.p is None or self.q is None:
             lines.append(f"  there is no solution at V = {self.voltage:g}")
         else:
@@ -134,10 +169,15 @@ class Equivalent(Report):
         elif self.p is not None:
             lines.append("  it does not collapse as V falls")
         if self.zip is not None and self.exponential is not None:
-            fits = ("ZIP", self.zip), ("exponential", self.exponential)
+            every = self._all_fits()
             rows = [
-                [kind, f"{name} = {model.formula()}", f"{model.error:.2e}"]
-                for kind, fit in fits
+                [
+                    f"{kind}{each.member and ', '}{each.member}",
+                    f"{name} = {model.formula()}",
+                    f"{model.error:.2e}",
+                ]
+                for each in every
+                for kind, fit in (("ZIP", each.zip), ("exponential", each.exponential))
                 for name, model in (("P", fit.p), ("Q", fit.q))
             ]
             title = f"Minimax fits for {self.zip.low:g} <= V <= {self.zip.high:g}"
@@ -146,6 +186,7 @@ class Equivalent(Report):
                 f"  {row}" for row in table(["model", "formula", "largest error"], rows, "<<>")
             ]
             lines += textwrap.wrap(f"Each error is {self.zip.bound}.", 98, **_INDENT)
+            lines += _share_lines(every, self.base_mva)
         return lines
 
     def __getstate__(self) -> dict[str, Any]:
@@ -165,8 +206,14 @@ class Equivalent(Report):
 
     def _fits(self) -> tuple[ZipFit, ExponentialFit]:
         if self.zip is None or self.exponential is None:
-            raise InputError("This equivalent has no fitted model. Ask for one with --zip LO HI.")
+            raise InputError(
+                "This equivalent has no fitted model. Ask for one with --zip LO HI "
+                "or --closed-form."
+            )
         return self.zip, self.exponential
+
+    def _all_fits(self) -> list[MemberFit]:
+        return [MemberFit("", *self._fits()), *self.zip_family]
 
     def _invariants(self) -> dict[str, bool]:
         return {
@@ -177,7 +224,22 @@ class Equivalent(Report):
         }
 
     def _text(self, suffix: str) -> str:
+        if suffix == ".txt" and self.polynomial is None and self.closed_form is not None:
+            return "".join(f"# Closed form of {n}\n{self.closed_form.relation(n)}\n" for n in "PQ")
         return self.to_python() if suffix == ".py" else super()._text(suffix)
 
     def _rows(self) -> Iterable[Sequence[object]]:
         return curve_rows(self.curves, self.axis, self.weakest or 0)
+
+
+def _share_lines(fits: Sequence[MemberFit], base_mva: float) -> list[str]:
+    """Give the ZIP models as load data do: a power at one voltage, and its shares."""
+    v = float(np.clip(1, fits[0].zip.low, fits[0].zip.high))
+    rows = [
+        [f"{name}{each.member and ', '}{each.member}", f"{megawatts(model(v), base_mva)} {unit}"]
+        + [f"{share:z.4f}" if model(v) else "-" for share in (*model.shares(v), model.cvr(v))]
+        for each in fits
+        for name, unit, model in (("P", "MW", each.zip.p), ("Q", "Mvar", each.zip.q))
+    ]
+    header = ["load", "size", "Z", "I", "P", "CVR factor"]
+    return ["", f"ZIP shares at V = {v:g}:", *(f"  {row}" for row in table(header, rows, "<>>>>>"))]

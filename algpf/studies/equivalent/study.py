@@ -1,20 +1,29 @@
 """What a network draws from its slack, or from one of its buses, as the voltage there moves."""
 
-from collections.abc import Sequence
-from typing import Any, Unpack
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any, Unpack, overload
 
 import numpy as np
 
 from algpf.grid.cases import Case, Settings, as_network
-from algpf.grid.model.parameters import Parameter, parse_parameters, value_of
-from algpf.grid.model.reduction import buses_behind, part_behind
+from algpf.grid.model.circuit import refuse_models
+from algpf.grid.model.parameters import (
+    Definitions,
+    Parameter,
+    parse_parameters,
+    value_of,
+    zip_notes,
+)
+from algpf.grid.model.reduction import roots_below
 from algpf.grid.network import Network
-from algpf.grid.operating.solution import operating_point
 from algpf.runtime.assurance import Assurance
 from algpf.runtime.errors import InputError, LimitError
+from algpf.runtime.files import FilePath, require_writable, write_atomic
 from algpf.runtime.interface import study
 from algpf.runtime.numbers import Number, exact
 from algpf.runtime.run import Run, RunOptions
+from algpf.runtime.text import printable, some
 from algpf.studies.common.choices import (
     METHODS,
     Family,
@@ -28,39 +37,99 @@ from algpf.studies.common.choices import (
 from algpf.studies.common.sources import Source
 from algpf.studies.curves.noses import NoseCurve
 from algpf.studies.curves.operating import OperatingBranch
-from algpf.studies.equivalent.load_fits import fit_loads
+from algpf.studies.equivalent.areas import Area, reduce_area
+from algpf.studies.equivalent.load_fits import MemberFit, fit_loads
+from algpf.studies.equivalent.parts import model_of, nose_voltages, parse_tolerance, parts_at
 from algpf.studies.equivalent.result import Equivalent
+from algpf.studies.equivalent.several import Reduction, reduce_several
 
 _TERMINAL = Parameter("V", "V")
 
 
-@study(*METHODS)
+@overload
+def equivalent(
+    case: Case,
+    params: Sequence[str] = ...,
+    *,
+    at: int | None = ...,
+    below: None = ...,
+    ties: None = ...,
+    **more: Any,
+) -> Equivalent: ...
+
+
+@overload
+def equivalent(case: Case, *, ties: Sequence[int], **more: Any) -> Area: ...
+
+
+@overload
+def equivalent(case: Case, params: Sequence[str] = ..., **more: Any) -> Reduction: ...
+
+
+@study(*METHODS)  # type: ignore[misc]
 def equivalent(
     case: Case,
     params: Sequence[str] = ("V",),
     *,
-    at: int | None = None,
+    at: int | Sequence[int] | None = None,
+    below: Number | None = None,
+    ties: Sequence[int] | None = None,
+    closed_form: bool = False,
+    tolerance: Number | None = None,
     zip: Sequence[Number] | None = None,
     method: str | None = None,
     family: Family = None,
     ranges: Ranges = None,
     branches: bool = False,
+    pandapower: FilePath | None = None,
     set: Settings = None,
+    define: Definitions = None,
     **options: Unpack[RunOptions],
-) -> Equivalent:
+) -> Equivalent | Reduction | Area:
     """Return the load that a network presents to its slack, or the part behind `at` to that bus.
 
     params: The free parameters. The curves run along V if it is one, and else along the first.
-    at: The bus behind which to reduce the network.
+    at: The bus behind which to reduce the network. A list of them gives a `Reduction`.
+    below: Reduce every feeder below this voltage level, in kV, which gives a `Reduction`.
+    ties: Two or three buses. What lies behind them together gives an `Area`.
+    closed_form: Fit a formula in V, lam and `params` that holds up to the collapse.
+    tolerance: Its largest error, as a share of the base load; 1e-4 by default.
     zip: A low and a high voltage, between which to fit ZIP and exponential models.
     method: exact adds the polynomial, and trace leaves it out. By default it is added if quick.
     family: Repeat the curves for values of another parameter, as in {"Qd2": [0, 0.25]}.
-    ranges: The extent of the curves, as in {"V": (0.8, 1.2)}.
+    ranges: The extent of the curves or of a closed form, as in {"V": (0.8, 1.2)}.
     branches: Add all other real branches to the curves.
+    pandapower: A JSON file to which to write the reduced network for pandapower.
     """
     run = Run(**options)
-    whole = as_network(case, set)
-    network = whole if at is None else _part_at(whole, at, run)
+    whole = as_network(case, set, define)
+    params = [params] if isinstance(params, str) else list(params)
+    is_one = ties is None and below is None and not isinstance(at, Iterable)
+    if not closed_form and ties is None and (tolerance is not None or not is_one):
+        raise InputError("--tolerance, --below, and --at given twice or more need --closed-form.")
+    if pandapower is not None:
+        if (at is None and below is None) or not (closed_form or zip):
+            raise InputError("--pandapower needs --at or --below, and --closed-form or --zip.")
+        require_writable(Path(pandapower))
+    if not is_one:
+        what = "several feeders" if ties is None else "--ties"
+        _refuse(what, zip=zip, family=family, branches=branches, method_exact=method == "exact")
+        error = parse_tolerance(tolerance)
+        if ties is None:
+            buses = _several(whole, at, below)
+            return _exported(reduce_several(whole, buses, params, ranges, error, run), pandapower)
+        _refuse(what, at=at is not None, below=below, param={*params} - {"V", "lam"})
+        return reduce_area(whole, _buses(ties, "--ties"), ranges, error, run)
+
+    bus = None if at is None else _buses(at, "--at")[0]
+    network = whole if bus is None else parts_at(whole, [bus], run)[bus]
+    refuse_models(network)
+    form, fitting = None, list[str]()
+    if closed_form:
+        reached = 1.0 if bus is None else nose_voltages(whole, run).get(bus, 1.0)
+        form, fitting = model_of(network, params, ranges, parse_tolerance(tolerance), run, reached)
+        params, ranges = form.params, {"V": ranges["V"]} if ranges and "V" in ranges else None
+        method = method or "trace"
     parameters = parse_parameters(network, params or ("V",))
     names = tuple(parameter.name for parameter in parameters)
     axis = _TERMINAL if "V" in names else parameters[0]
@@ -73,6 +142,11 @@ def equivalent(
 
     branch = OperatingBranch(network, run)
     fits = (None, None) if fitted is None else fit_loads(branch.power, *branch.covering(fitted))
+    each_fit = [
+        MemberFit(m.label, *fit_loads(own.power, *own.covering(fitted)))
+        for m in variants
+        if fitted is not None and (own := OperatingBranch(m.network, run))
+    ]
 
     def compute(quick: bool) -> Any:
         from algpf.studies.curves.relations import exact_equivalent
@@ -80,7 +154,12 @@ def equivalent(
         return exact_equivalent(network, names, run, quick=quick)
 
     relation, choice = exact_or_not(method, run, compute)
-    notes = [*choice, *(() if relation is None else relation.notes)]
+    notes = [
+        *fitting,
+        *zip_notes(network, names),
+        *choice,
+        *(() if relation is None else relation.notes),
+    ]
     voltage = float(value_of(network, "V"))
     p = q = collapse = weakest = None
     curves: list[NoseCurve] = []
@@ -98,20 +177,22 @@ def equivalent(
             notes += nose.notes
     except (InputError, LimitError) as error:
         run.check()
-        if relation is None:
+        if relation is None and form is None:
             raise
         notes.append(str(error))  # the polynomials stand without an operating branch
-    return Equivalent(
+    result = Equivalent(
         method="trace" if relation is None else "exact",
         seed=run.seed,
-        assurance=Assurance.NUMERICAL if relation is None else relation.assurance,
+        assurance=Assurance.NUMERICAL if relation is None or form else relation.assurance,
         notes=tuple(dict.fromkeys([*notes, *network.notes])),
         case=network.name,
         base_mva=float(network.base_mva),
         polynomial=None if relation is None else relation.active,
         reactive=None if relation is None else relation.reactive,
         params=names,
-        at=at,
+        at=bus,
+        closed_form=form,
+        zip_family=tuple(each_fit),
         voltage=voltage,
         p=p,
         q=q,
@@ -123,12 +204,44 @@ def equivalent(
         curves=tuple(curves),
         source=Source.of(whole),
     )
+    return _exported(result, pandapower)
 
 
-def _part_at(network: Network, bus: int, run: Run) -> Network:
-    """Return what lies behind a bus, at its operating voltage, or at 1 if there is no solution."""
-    buses_behind(network, bus)
-    outcome = operating_point(network, run)
-    voltage = abs(outcome.voltages[network.index[bus]]) if outcome.converged else 1.0
-    part = part_behind(network, bus, exact(f"{voltage:.6g}", "V"))
-    return part.replace(notes=(*outcome.notes, *part.notes)) if outcome.notes else part
+def _exported(result: Equivalent | Reduction, path: FilePath | None) -> Equivalent | Reduction:
+    if path is not None:
+        net = result.reduced().to_pandapower()
+        import pandapower
+
+        write_atomic(path, pandapower.to_json(net))
+    return result
+
+
+def _buses(given: object, flag: str) -> list[int]:
+    if isinstance(given, str | Mapping) or not isinstance(given, Iterable):
+        given = [given]
+    listed: list[Any] = list(given)
+    for number in listed:
+        if not isinstance(number, int | np.integer | float) or number % 1:
+            raise InputError(
+                f"{flag} takes bus numbers, and {printable(repr(number), 40)} is none."
+            )
+    return [int(number) for number in listed]
+
+
+def _several(network: Network, at: object, below: Number | None) -> list[int]:
+    if below is None:
+        return list(dict.fromkeys(_buses(at, "--at")))
+    if at is not None:
+        raise InputError("--at and --below both choose the feeders. Keep one.")
+    if not (buses := roots_below(network, exact(below, "--below"))):
+        levels = sorted({float(bus.base_kv) for bus in network.buses})
+        raise InputError(
+            f"no bus of {network.name} has only buses below {below} kV behind it. Its levels are "
+            f"{some(f'{level:g}' for level in levels)} kV."
+        )
+    return buses
+
+
+def _refuse(what: str, **flags: object) -> None:
+    for name in (name for name, value in flags.items() if value):
+        raise InputError(f"--{name.replace('_', ' ')} does not go with {what}.")

@@ -68,11 +68,20 @@ def info(
             sum((bus.qd for bus in network.buses), ZERO),
         ]
     ).tolist()
+    models = [
+        f"Beside these loads, bus {load.bus} has a closed-form model of {load.formula.name}, for "
+        f"{', '.join(map(str, load.formula.ranges))}."
+        for load in network.models
+    ]
+    models += [
+        f"The ZIP load at bus {fit.bus} is a fit, for {fit.low:g} <= V <= {fit.high:g}."
+        for fit in network.zip_ranges
+    ]
     return Info(
         method="exact reading",
         seed=0,
         assurance=Assurance.PROVED,
-        notes=network.notes,
+        notes=(*models, *network.notes),
         case=network.name,
         base_mva=base,
         buses=len(network.buses),

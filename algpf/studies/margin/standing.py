@@ -24,6 +24,11 @@ def with_standing(
     wanted = buses <= USUALLY_PROVED_BUSES if prove is None else prove
     if prove is False or stop.cause == "reach":
         return result
+    if section.model.pieces or section.model.network.zip_ranges:
+        note = (
+            "Nothing is proved: a proof would be about the fitted loads, not about their feeders."
+        )
+        return _noted(result, note)
     if buses > (MOST_PROVED_BUSES if wanted else USUALLY_ENCLOSED_BUSES) and not force:
         return _noted(result, _left_out(buses))
     if stop.cause not in (FOLD, "limit", "switch") or not stop.legs[-1].regular:

@@ -11,7 +11,14 @@ from typing import Any, Unpack
 import numpy as np
 
 from algpf.grid.cases import Case, Settings, as_network
-from algpf.grid.model.parameters import parse_parameter, parse_parameters, value_of
+from algpf.grid.model.circuit import refuse_models
+from algpf.grid.model.parameters import (
+    Definitions,
+    parse_parameter,
+    parse_parameters,
+    value_of,
+    zip_notes,
+)
 from algpf.grid.network import Network
 from algpf.grid.operating.collapse import sensitivities
 from algpf.grid.operating.limits import Limits, parse_kinds
@@ -59,6 +66,7 @@ def margin(
     whole_curves: bool | None = None,
     method: str | None = None,
     set: Settings = None,
+    define: Definitions = None,
     **options: Unpack[RunOptions],
 ) -> Margin:
     """Return how far the load can grow from the operating point.
@@ -78,7 +86,7 @@ def margin(
     method: exact adds the polynomial, and trace leaves it out. By default it is added if quick.
     """
     run = Run(**options)
-    network = as_network(case, set)
+    network = as_network(case, set, define)
     rates = _rates(direction, scale_generation)
     uniform = rates == {"lam": 1.0} and not scale_generation and not switch_pv
     window = parse_ranges(ranges, [parse_parameter(network, "lam")]).get("lam")
@@ -87,6 +95,8 @@ def margin(
             raise InputError(
                 f"{flag} does not go with --direction, --scale-generation or --switch-pv."
             )
+    if branches or global_bound:
+        refuse_models(network)
     if branches and switch_pv:
         raise InputError("--branches does not go with --switch-pv.")
 
@@ -146,6 +156,8 @@ def _start(section: Section, limits: Limits, lowest: float) -> tuple[State, list
             f"{name} has no operating solution, as given or at any smaller lam that was tried. "
             "If generation is out of balance with the load, try --scale-generation."
         )
+    section.model.require_within_models(state.z)
+    state = replace(state, notes=(*state.notes, *section.model.zip_notes(state.z)))
     inside = section.within(state, limits, lowest)
     if inside is state:
         return state, list(state.notes)
@@ -192,6 +204,9 @@ def _describe(
         )
     if model.scale_generation:
         notes.append("lam multiplies active generation as well as the loads.")
+    if stop.cause == "limit" and limits.items[stop.index].kind == "model":
+        notes.append("The true margin is larger. To reach it, fit the model over a wider --range.")
+    notes += [*zip_notes(network, rates), *model.zip_notes(z)]
     shares = weakness(section, stop)
     ranked = np.argsort(-shares.round(9), kind="stable")[:10]
     return Margin(

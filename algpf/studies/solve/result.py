@@ -257,6 +257,9 @@ def collect(
         first, doubt = _operating(describer.model, [entry[2] for entry in ranked], run)
         ranked.insert(0, ranked.pop(first))
         notes += doubt
+        if network.zip_ranges:
+            states = [describer.model.state(voltages) for voltages in phasors]
+            notes += describer.model.zip_notes(np.array(states))
     if ranked and (passed := beyond_reactive_limits(describer.model, ranked[0][2])):
         notes.append(
             f"The first solution is beyond reactive limits: {some(passed)}. "

@@ -7,6 +7,7 @@ from typing import Any, Unpack, overload
 
 from algpf.algebra.polynomials.system import PolynomialSystem
 from algpf.grid.cases import Case, Settings, as_network
+from algpf.grid.model.circuit import refuse_models
 from algpf.grid.network import Network
 from algpf.runtime.errors import InputError, LimitError
 from algpf.runtime.interface import study
@@ -86,6 +87,8 @@ def solve_network(
     network: Network, run: Run, method: str | None = None, **extras: Any
 ) -> Solutions:
     """Use the given method, or else the first of the suitable ones that takes the job."""
+    if method not in (None, "newton"):
+        refuse_models(network)
     if method is not None:
         return _solve_by(method, network, run, **extras)
     refusals: list[str] = []
@@ -155,6 +158,8 @@ def _solve_system(system: System, run: Run, method: str | None, start: str | Non
 
 
 def _candidates(network: Network, run: Run) -> list[tuple[str, str]]:
+    if network.models:
+        return [("newton", "a closed-form load holds on the operating branch only")]
     if not network.pq and not network.pv:
         return [("exact", "every bus is a slack")]
     candidates = []

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import re
 import tomllib
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
@@ -189,6 +189,33 @@ def description_of(model: Any, named: Collection[str]) -> Description:
         known = ", ".join(description.parameters) or "none"
         raise description.error(f"{shorten(name)} is not a parameter. The model has {known}.")
     return description
+
+
+def with_new_parameters(
+    model: Description,
+    new: Mapping[str, Sequence[tuple[str, Fraction]]],
+    free: Collection[str],
+    settings: Mapping[str, Fraction],
+) -> tuple[Description, dict[str, Fraction]]:
+    """Write each moved parameter as its value plus the rates. Also return the other settings."""
+    values, sums = {**model.values, **settings}, dict[str, str]()
+    for name, rates in new.items():
+        for moved, rate in rates:
+            if moved in free or moved not in values or moved in model.angles:
+                raise model.error(
+                    f"--define {name} moves {moved}, which needs a value, cannot be an angle, "
+                    "and cannot be a --param too."
+                )
+            sums[moved] = sums.get(moved, f"({values[moved]})") + f" + ({rate})*{name}"
+    changed = replace(
+        model,
+        parameters=(*(name for name in model.parameters if name not in sums), *new),
+        definitions={n: as_expression(e, "--define") for n, e in sums.items()}
+        | {**model.definitions},
+        values={n: v for n, v in model.values.items() if n not in sums}
+        | dict.fromkeys(new, Fraction(0)),
+    )
+    return changed, {name: value for name, value in settings.items() if name not in sums}
 
 
 def by_name(table: Any, place: str) -> dict[str, Any]:

@@ -21,6 +21,7 @@ from algpf.dynamics.findings import Equilibrium, Region
 from algpf.dynamics.first_crossing import first_crossing
 from algpf.dynamics.floating import FloatDynamics, State
 from algpf.dynamics.hurwitz import constraint_determinant
+from algpf.grid.model.parameters import Definitions, parse_definitions
 from algpf.runtime.assurance import Assurance
 from algpf.runtime.errors import InputError, LimitError
 from algpf.runtime.interface import study
@@ -32,6 +33,7 @@ from algpf.studies.stability.dynamic_model import (
     floats_by_name,
     moderate,
     numbers_by_name,
+    with_new_parameters,
 )
 from algpf.studies.stability.result import Stability
 
@@ -53,6 +55,7 @@ def stability(
     params: Iterable[Any] = (),
     *,
     set: Mapping[Any, Any] | None = None,
+    define: Definitions = None,
     ranges: Mapping[Any, Sequence[Any]] | None = None,
     range: Mapping[Any, Sequence[Any]] | None = None,
     branch: Mapping[Any, Any] | None = None,
@@ -76,7 +79,11 @@ def stability(
     if repeated := [name for name in names if names.count(name) > 1]:
         raise InputError(f"--param {shorten(repeated[0])} is given twice.")
     settings = numbers_by_name(set, "--set")
-    description = description_of(model, dict.fromkeys([*names, *settings]))
+    new = {each.name: each.rates for each in parse_definitions(define)}
+    moved = [name for rates in new.values() for name, _ in rates]
+    description = description_of(model, [n for n in (*names, *settings) if n not in new] + moved)
+    if new:
+        description, settings = with_new_parameters(description, new, names, settings)
     job = _Study(description, names, settings, floats_by_name(branch, "--branch"), run)
     box = _checked_ranges(range if ranges is None else ranges, names)
     if method == "numerical":

@@ -10,7 +10,8 @@ from typing import Any, Unpack
 from algpf.algebra.polynomials.conversion import listed
 from algpf.grid.cases import Case, Settings, as_network
 from algpf.grid.formulations.exact import PowerFlow, power_flow
-from algpf.grid.model.parameters import parse_parameters
+from algpf.grid.model.circuit import refuse_models
+from algpf.grid.model.parameters import Definitions, parse_parameters
 from algpf.grid.network import Network
 from algpf.homotopy.family import family_start
 from algpf.homotopy.roots import find_roots, follow
@@ -42,6 +43,7 @@ def sweep(
     points: int | None = None,
     samples: int | None = None,
     set: Settings = None,
+    define: Definitions = None,
     **options: Unpack[RunOptions],
 ) -> Sweep:
     """Count the real solutions while each parameter runs from its low to its high value.
@@ -52,7 +54,8 @@ def sweep(
     samples: Take this many uniformly random points instead of a grid.
     """
     run = Run(**options)
-    network = as_network(case, set)
+    network = as_network(case, set, define)
+    refuse_models(network)
     given = _merged(params, ranges)
     names, box = tuple(given), _box(network, given)
     if points is not None and samples is not None:
@@ -71,7 +74,8 @@ def sweep(
         _flow_at(network, names, corner)
 
     # A parameter enters through at most a few functions of it, so this many members span them all.
-    spanning = _random_points(box, 4 * len(names) + 4, "members", run)
+    moved = sum(len(each.rates) for each in network.definitions if each.name in names)
+    spanning = _random_points(box, 4 * (len(names) + moved) + 4, "members", run)
     flows = [_flow_at(network, names, point) for point in spanning]
     members = [equations_of(flow.system) for flow in flows]
     start = family_start(members, mirror_of(flows[0]), groups_of(flows[0]), run)

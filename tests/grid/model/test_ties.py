@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import algpf
-from algpf.grid.model.reduction import with_load, without_part
+from algpf.grid.model.reduction import with_load, without_parts
 from algpf.grid.network import Network
 from algpf.runtime.errors import InputError
 from tests.grid.formats.samples import voltages
@@ -107,7 +107,7 @@ def test_parameters_of_merged_buses():
 
 def test_cutting_at_a_merged_bus():
     network = substation()
-    assert [bus.id for bus in without_part(network, 1).all_buses] == [1]
+    assert [bus.id for bus in without_parts(network, [1]).all_buses] == [1]
     assert with_load(network, 2, (0, 0, 1), (0, 0, 0)).bus(2).pd == network.bus(2).pd + 1
     with pytest.raises(InputError, match="bus 3 is merged into bus 2"):
         algpf.equivalent(network, at=3)

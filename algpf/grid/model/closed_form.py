@@ -1,0 +1,242 @@
+"""A feeder as a formula that keeps its collapse.
+
+Near its operating branch every feeder behaves like two buses: it has one square root. With L the
+loadability limit, let t = sqrt(1 - lam / L). Then the powers and the inner voltages are smooth in
+t through the nose, and short polynomials fit them. Their variables are t, V - 1, and each other
+parameter less its value in the case.
+
+A feeder of constant powers looks the same at every voltage: L, P, Q and each |V|^2, divided by
+V^2, depend only on the powers divided by V^2. Such a piece is `scaled`, and V drops out of its fit.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any, Literal
+
+import numpy as np
+
+from algpf.numerics.sparse_fit import Monomials, polynomial
+from algpf.runtime.errors import InputError
+
+InnerKind = Literal["voltage", "line", "reactive"]
+
+MOST_DEGREE = 24
+MOST_INPUTS = 3
+GRACE = 1e-9
+"""How far rounding may carry a value past the end of a range, or lam past its limit."""
+
+
+@dataclass(frozen=True)
+class Range:
+    """Where a parameter may lie, and its `value` in the case. A `high` of None is the collapse."""
+
+    name: str
+    low: float
+    high: float | None
+    value: float
+
+    def __str__(self) -> str:
+        high = "the limit" if self.high is None else f"{self.high:g}"
+        return f"{self.low:g} <= {self.name} <= {high}"
+
+    def require(self, values: Any, model: str) -> None:
+        """Refuse a number, or any of an array, that lies outside."""
+        high = math.inf if self.high is None else self.high
+        inside = (self.low - GRACE <= values) & (values <= high + GRACE)
+        for value in np.extract(np.logical_not(inside), values)[:1]:
+            raise InputError(
+                f"{self.name} = {value:g} is outside the model of {model}, which holds for {self}. "
+                "Fit it again with a wider --range."
+            )
+
+
+@dataclass(frozen=True)
+class Inner:
+    """|V|^2 at a bus, the squared loading of a line or a generator's Q, with its bounds."""
+
+    kind: InnerKind
+    place: str
+    low: float | None
+    high: float | None
+    terms: Monomials
+
+    @property
+    def weight(self) -> int:
+        """The power of V^2 that the terms of a scaled piece are multiplied by."""
+        return 2 if self.kind == "line" else 1
+
+
+@dataclass(frozen=True)
+class Piece:
+    """Buses that collapse together. Without a `limit` nothing collapses, and t is lam itself."""
+
+    scaled: bool
+    limit: Monomials | None
+    p: Monomials
+    q: Monomials
+    inner: tuple[Inner, ...]
+
+    def variables(self, v: Any, others: Sequence[Any], ranges: Sequence[Range]) -> list[Any]:
+        """Return the variables of the polynomials that come after t."""
+        pairs = zip(others, ranges[2:], strict=True)
+        return [v - 1, *(s / v**2 if self.scaled else s - r.value for s, r in pairs)]
+
+    def value(self, terms: Monomials, v: Any, variables: Sequence[Any], weight: int = 1) -> Any:
+        return polynomial(terms, variables) * (v ** (2 * weight) if self.scaled else 1 + 0 * v)
+
+    def loadability(self, v: Any, variables: Sequence[Any]) -> Any:
+        return math.inf + v if self.limit is None else self.value(self.limit, v, [0, *variables])
+
+    def point(self, v: Any, lam: Any, others: Sequence[Any], ranges: Sequence[Range]) -> list[Any]:
+        """Return all the variables. Past the limit, t is 0."""
+        rest = self.variables(v, others, ranges)
+        if self.limit is None:
+            return [lam, *rest]
+        return [np.sqrt(np.maximum(1 - lam / self.loadability(v, rest), 0)), *rest]
+
+    def polynomials(self) -> Iterator[Monomials]:
+        yield from (self.limit or (), self.p, self.q, *(inner.terms for inner in self.inner))
+
+
+@dataclass(frozen=True, repr=False)
+class Formula:
+    """The sum of some pieces, in per unit. Its `ranges` are those of V, lam and any others.
+
+    The nominal active load is `demand` times 1, lam and the others. If the feeder `generates`, it
+    holds active generation that lam does not move.
+    """
+
+    name: str
+    ranges: tuple[Range, ...]
+    pieces: tuple[Piece, ...]
+    demand: tuple[float, ...]
+    generates: bool
+
+    def __post_init__(self) -> None:
+        count, names = len(self.ranges), self.params
+        terms = [term for piece in self.pieces for each in piece.polynomials() for term in each]
+        numbers = [*self.demand, *(c for c, _ in terms)]
+        numbers += [x for r in self.ranges for x in (r.low, r.high or 0, r.value)]
+        if not (
+            names[:2] == ("V", "lam")
+            and len(set(names)) == len(self.demand) == count <= 2 + MOST_INPUTS
+            and all(name.isascii() and name.isidentifier() for name in names)
+            and all(r.high is not None for r in self.ranges if r.name != "lam")
+            and self.ranges[0].low > 0
+            and self.pieces
+            and all(map(math.isfinite, numbers))
+            and all(len(k) == count and min(k) >= 0 and sum(k) <= MOST_DEGREE for _, k in terms)
+            and not any(k[0] for piece in self.pieces for _, k in piece.limit or ())
+            and not any(
+                k[1] for p in self.pieces if p.scaled for e in p.polynomials() for _, k in e
+            )
+            and all(
+                piece.limit or (piece.limit is None and not piece.scaled) for piece in self.pieces
+            )
+        ):
+            raise InputError("the parts of a closed-form model do not fit together.")
+
+    @property
+    def params(self) -> tuple[str, ...]:
+        return tuple(each.name for each in self.ranges)
+
+    def __call__(self, V: Any, lam: Any = 1.0, **values: Any) -> tuple[Any, Any]:
+        """Return P and Q, at numbers or arrays. A parameter left out has its value in the case."""
+        p, q = self.powers(*self._checked(V, lam, values))
+        return _plain(p), _plain(q)
+
+    def limit(self, V: Any, **values: Any) -> Any:
+        """Return the lam at which the feeder collapses, which is infinite if it does not."""
+        v, _, others = self._checked(V, None, values)
+        return _plain(self.loadability(v, others))
+
+    def voltages(self, V: Any, lam: Any = 1.0, **values: Any) -> tuple[Any, Any]:
+        """Return the lowest and the highest voltage of the buses behind the terminal."""
+        sizes = self.inner("voltage", *self._checked(V, lam, values))
+        return _plain(sizes.min(axis=0)), _plain(sizes.max(axis=0))
+
+    def loading(self, V: Any, lam: Any = 1.0, **values: Any) -> Any:
+        """Return the largest share of its rating that a line carries, or None if none is rated."""
+        shares = self.inner("line", *self._checked(V, lam, values))
+        return _plain(shares.max(axis=0)) if len(shares) else None
+
+    def powers(self, v: Any, lam: Any, others: Sequence[Any]) -> tuple[Any, Any]:
+        """Return P and Q, without checking the ranges."""
+        points = [(piece, piece.point(v, lam, others, self.ranges)) for piece in self.pieces]
+        return (
+            sum(piece.value(piece.p, v, x) for piece, x in points),
+            sum(piece.value(piece.q, v, x) for piece, x in points),
+        )
+
+    def loadability(self, v: Any, others: Sequence[Any]) -> Any:
+        """Return the least limit of the pieces, without checking the ranges."""
+        limits = [p.loadability(v, p.variables(v, others, self.ranges)) for p in self.pieces]
+        return np.min(limits, axis=0)
+
+    def inner(self, kind: InnerKind, v: Any, lam: Any, others: Sequence[Any]) -> Any:
+        """Return a row for each inner voltage or loading, without checking the ranges."""
+        squares = []
+        for piece in self.pieces:
+            x = piece.point(v, lam, others, self.ranges)
+            squares += [piece.value(e.terms, v, x, e.weight) for e in piece.inner if e.kind == kind]
+        return np.sqrt(np.maximum(squares, 0))
+
+    def _checked(self, v: Any, lam: Any, values: Mapping[str, Any]) -> tuple[Any, Any, list[Any]]:
+        for name in values.keys() - self.params[2:]:
+            raise InputError(f"this model has no parameter {name}, only {', '.join(self.params)}.")
+        given = [v, self.ranges[1].low if lam is None else lam]
+        given += [values.get(each.name, each.value) for each in self.ranges[2:]]
+        try:
+            arrays = np.broadcast_arrays(*(np.asarray(x, dtype=float) for x in given))
+        except (TypeError, ValueError):
+            raise InputError("A load model takes numbers, or arrays of one shape.") from None
+        for each, array in zip(self.ranges, arrays, strict=True):
+            each.require(array, self.name)
+        limit = self.loadability(arrays[0], arrays[2:])
+        if lam is not None and (past := arrays[1] > limit * (1 + GRACE)).any():
+            v, lam, limit = (np.extract(past, x)[0] for x in (arrays[0], arrays[1], limit))
+            raise InputError(
+                f"lam = {lam:g} is past the collapse of {self.name}, whose limit at V = {v:g} is "
+                f"{limit:.7g}."
+            )
+        return arrays[0], arrays[1], list(arrays[2:])
+
+
+@dataclass(frozen=True)
+class ModelLoad:
+    """A formula as a load at a bus, times `size`, at these `values` of lam and the others."""
+
+    bus: int
+    formula: Formula
+    size: Fraction
+    values: tuple[Fraction, ...]
+
+    def __post_init__(self) -> None:
+        if len(self.values) != len(self.formula.ranges) - 1 or not 0 < self.size < 10**9:
+            raise InputError(f"the parts of the model at bus {self.bus} do not fit together.")
+        if any(abs(value) > 10**100 for value in self.values):
+            raise InputError(f"a value is too large for the model at bus {self.bus}.")
+
+    def drawn(self, voltage: Fraction) -> tuple[float, float]:
+        """Return P and Q at a voltage, or at the nearest point that the formula holds at."""
+        given = zip((voltage, *self.values), self.formula.ranges, strict=True)
+        v, lam, *others = (float(np.clip(float(x), r.low, r.high)) for x, r in given)
+        p, q = self.formula.powers(v, lam, others)
+        return float(p * self.size), float(q * self.size)
+
+
+@dataclass(frozen=True)
+class ZipRange:
+    """The voltages between which the ZIP load at a bus was fitted, at one load level."""
+
+    bus: int
+    low: float
+    high: float
+
+
+def _plain(value: Any) -> Any:
+    return value if np.ndim(value) else float(value)

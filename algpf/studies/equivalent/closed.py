@@ -1,0 +1,265 @@
+"""A closed form with its measured errors, and the ways to write it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, fields
+from fractions import Fraction
+from typing import Any
+
+from algpf.algebra.polynomials.polynomial import Polynomial
+from algpf.algebra.polynomials.system import ring
+from algpf.grid.formulations.model_symbols import decimal
+from algpf.grid.model.closed_form import GRACE, Formula, ModelLoad, Piece
+from algpf.numerics.sparse_fit import Monomials
+from algpf.runtime.errors import InputError, LimitError
+from algpf.runtime.numbers import exact
+from algpf.runtime.tables import table
+from algpf.studies.common.reports import align, latex_word, megawatts
+from algpf.studies.equivalent.writing import (
+    MOST_PRINTED_TERMS,
+    latex_row,
+    paragraph,
+    python_lines,
+    text_lines,
+)
+
+NEAR_NOSE = 0.999
+"""The share of the limit up to which `error` holds. Beyond, the root magnifies L's error."""
+
+_MOST_RELATION_TERMS = 200_000
+
+
+@dataclass(frozen=True, repr=False)
+class ClosedForm(Formula):
+    """A feeder as a formula. Call it with V, lam and any other parameters for P and Q in per unit.
+
+    `terms` counts those of P. `error` is that of P and Q as a share of `base_load`, up to 99.9% of
+    the limit, and `nose_error` the same up to the limit itself. `limit_error` is a share of the
+    limit, `voltage_error` is in per unit, and `loading_error` is a share of a rating.
+    """
+
+    base_mva: float
+    base_load: float
+    terms: int
+    tolerance: float
+    error: float
+    limit_error: float
+    nose_error: float
+    voltage_error: float
+    loading_error: float | None
+
+    def __repr__(self) -> str:
+        return f"<ClosedForm of {self.name}: {self.terms} terms, within {self.error:g}>"
+
+    def as_load(self, bus: int, size: Fraction) -> ModelLoad:
+        """Return the formula times `size`, at the case's own values."""
+        formula = Formula(**{field.name: getattr(self, field.name) for field in fields(Formula)})
+        return ModelLoad(bus, formula, size, tuple(exact(r.value, r.name) for r in self.ranges[1:]))
+
+    def to_sympy(self) -> dict[str, Any]:
+        """Return P, Q, the limit L, Vmin, Vmax and any loading as expressions in the parameters."""
+        import sympy
+
+        v, lam, *others = sympy.symbols(self.params)
+        found: dict[str, list[Any]] = {name: [] for name in ("P", "Q", "L", "voltage", "line")}
+        for piece in self.pieces:
+            x = [lam, *piece.variables(v, others, self.ranges)]
+            if piece.limit is not None:
+                found["L"].append(piece.loadability(v, x[1:]))
+                x[0] = sympy.sqrt(1 - lam / found["L"][-1])
+            found["P"].append(piece.value(piece.p, v, x))
+            found["Q"].append(piece.value(piece.q, v, x))
+            for inner in (inner for inner in piece.inner if inner.kind in found):
+                found[inner.kind].append(sympy.sqrt(piece.value(inner.terms, v, x, inner.weight)))
+        joins = (
+            *(("P", sympy.Add, "P"), ("Q", sympy.Add, "Q"), ("L", sympy.Min, "L")),
+            *(("Vmin", sympy.Min, "voltage"), ("Vmax", sympy.Max, "voltage")),
+            ("loading", sympy.Max, "line"),
+        )
+        return {name: join(*found[key], evaluate=False) for name, join, key in joins if found[key]}
+
+    def relation(self, name: str = "P") -> Polynomial:
+        """Return the polynomial in P, or Q, and the parameters that is left without the roots t."""
+        if name not in ("P", "Q"):
+            raise InputError(f"a relation is that of P or of Q, not of {name!r}.")
+        self._require_short_relation(name)
+        roots = [f"t{k}" for k in range(len(self.pieces))]
+        context = ring((name, *self.params, *roots))
+        power, v, lam, *rest = context.gens()
+        others, zero = rest[: -len(roots)], context.constant(0)
+        # Scaled pieces divide by V^2, which this power of it clears.
+        depth = max(sum(k[2:]) for piece in self.pieces for e in piece.polynomials() for _, k in e)
+
+        def cleared(piece: Piece, terms: Monomials, t: Any) -> Any:
+            centres = (0 if piece.scaled else decimal(each.value) for each in self.ranges[2:])
+            x = [t, v - 1, *(s - centre for s, centre in zip(others, centres, strict=True))]
+            total = zero
+            for c, k in terms:
+                lift = v ** (2 * (depth + (1 - sum(k[2:])) * piece.scaled))
+                total += decimal(c) * math.prod(map(pow, x, k), start=lift)
+            return total
+
+        pairs = list(zip(self.pieces, rest[-len(roots) :], strict=True))
+        relation = power * v ** (2 * depth)
+        for piece, t in pairs:
+            terms = piece.p if name == "P" else piece.q
+            relation -= cleared(piece, terms, lam if piece.limit is None else t)
+        for root, (piece, t) in zip(roots, pairs, strict=True):
+            if piece.limit is not None and relation.degrees()[context.variable_to_index(root)]:
+                equation = cleared(piece, piece.limit, t) * (1 - t**2) - lam * v ** (2 * depth)
+                relation = relation.resultant(equation / equation.term_content(), root)
+        relation /= relation.term_content()
+        return Polynomial(relation.project_to_context(ring((name, *self.params))))
+
+    def to_latex(self) -> str:
+        """Return the formula as a LaTeX align environment."""
+        rows, names = [], [latex_word(name) for name in self.params]
+        for piece, mark in self._marked("_{{{}}}"):
+            x, factor = self._names(piece, f"t{mark}", r"\lambda", names), "V^2" * piece.scaled
+            if piece.limit is not None:
+                rows.append(latex_row(f"L{mark}", piece.limit, x, factor))
+                rows.append(rf"t{mark} &= \sqrt{{1 - \lambda / L{mark}}}")
+            rows += [latex_row(n + mark, e, x, factor) for n, e in (("P", piece.p), ("Q", piece.q))]
+        if len(self.pieces) > 1:
+            rows.append(r"P &= \textstyle\sum_k P_k, \quad Q = \textstyle\sum_k Q_k")
+        return align(rows)
+
+    def to_python(self) -> str:
+        """Return a module that imports nothing. Names of its own begin with an underscore."""
+        others = [f"{each.name}={each.value!r}" for each in self.ranges[2:]]
+        signature, passed = ", ".join(["V", "lam=1.0", *others]), ", ".join(self.params)
+        at_least = ", ".join(["V", repr(self.ranges[1].low), *self.params[2:]])
+        lines = [
+            f"# Closed-form model of {self.name!a}, in per unit on {self.base_mva:g} MVA.",
+            f"# It holds for {self._domain()}.",
+        ]
+        error = f"within {self.error * self.base_load:.2g} up to {NEAR_NOSE:.1%} of the limit"
+        for name, arguments, meaning, value in (
+            ("load", signature, f"P and Q, {error}", f"_model({passed})[:2]"),
+            ("limit", ", ".join(["V", *others]), "the lam of collapse", f"_model({at_least})[2]"),
+            ("voltages", signature, "the extreme inner voltages", f"_model({passed})[3:5]"),
+            ("loading", signature, "the worst loading, or None", f"_model({passed})[5]"),
+        ):
+            lines += ["", "", f"def closed_form_{name}({arguments}):"]
+            lines += [f'    """Return {meaning}."""', f"    return {value}"]
+        lines += [
+            *("", "", "def _extremes(values):"),
+            "    roots = [max(value, 0) ** 0.5 for value in values]",
+            "    return min(roots, default=None), max(roots, default=None)",
+            *("", "", "def _require(holds, message):", "    if not holds:"),
+            "        raise ValueError(message)",
+            *("", "", f"def _model({passed}):"),
+        ]
+        for each in self.ranges:
+            test = f"{each.low - GRACE!r} <= {each.name}"
+            test += "" if each.high is None else f" <= {each.high + GRACE!r}"
+            lines.append(f'    _require({test}, "the model holds for {each} only")')
+        lines.append("    _P, _Q, _limit, _voltages, _loadings = 0.0, 0.0, 1e999, [], []")
+        for piece in self.pieces:
+            lines += self._python_piece(piece)
+        lines.append("    return _P, _Q, _limit, *_extremes(_voltages), _extremes(_loadings)[1]")
+        return "\n".join(lines) + "\n"
+
+    def lines(self) -> list[str]:
+        """Return the formula and its errors, for a report."""
+        lines = [f"Closed form, in p.u. on {self.base_mva:g} MVA, for {self._domain()}:"]
+        for piece, mark in self._marked("{}"):
+            x, factor = self._names(piece, f"t{mark}", "lam", [*self.params]), "V^2" * piece.scaled
+            if piece.limit is not None:
+                lines += text_lines(f"L{mark}", piece.limit, x, factor)
+                lines.append(f"  t{mark} = sqrt(1 - lam / L{mark})")
+            for name, terms in (("P", piece.p), ("Q", piece.q)):
+                lines += text_lines(name + mark, terms, x, factor)
+        if len(self.pieces) > 1:
+            lines.append("  P and Q are the sums of these, and the limit is the least L.")
+        polynomials = (e for piece in self.pieces for e in (piece.p, piece.q, piece.limit or ()))
+        if max(map(len, polynomials)) > MOST_PRINTED_TERMS:
+            lines.append("  --output FILE.py or FILE.tex has every term.")
+        load = f"of the base load, {megawatts(self.base_load, self.base_mva)} MW"
+        rows = [["P and Q", f"{self.error:.1e}", load]]
+        if self.pieces[0].limit is not None:
+            rows.append([f"  beyond {NEAR_NOSE:.1%} of L", f"{self.nose_error:.1e}", "of the same"])
+            rows.append(["limit L", f"{self.limit_error:.1e}", "of L"])
+        rows.append(["lowest and highest voltage", f"{self.voltage_error:.1e}", "p.u."])
+        if self.loading_error is not None:
+            rows.append(["worst loading", f"{self.loading_error:.1e}", "of a rating"])
+        lines += ["", *(f"  {row}" for row in table(["quantity", "error", ""], rows, "<><"))]
+        return lines + paragraph(
+            "Errors are measured against full power flows at points that were not fitted, and "
+            f"maximised locally. {self._at_the_case()}"
+        )
+
+    def _domain(self) -> str:
+        return ", ".join(map(str, self.ranges))
+
+    def _at_the_case(self) -> str:
+        v, lam = (each.value for each in self.ranges[:2])
+        try:
+            (low, high), loading, limit = self.voltages(v, lam), self.loading(v, lam), self.limit(v)
+        except InputError:
+            return "The case as given is outside the model."
+        parts = [f"the inner voltages run from {low:.4f} to {high:.4f}"]
+        parts += [] if loading is None else [f"the worst loading is {loading:.1%}"]
+        parts += [f"the limit is lam = {limit:.7g}"] * math.isfinite(limit)
+        return f"In the case as given, {'; '.join(parts)}."
+
+    def _python_piece(self, piece: Piece) -> list[str]:
+        x = self._names(piece, "_t", "lam", [*self.params], lambda s: f"({s} / V**2)")
+        factor, lines = "V**2" * piece.scaled, []
+        if piece.limit is not None:
+            lines += [
+                *python_lines("_L", piece.limit, x, factor),
+                f'    _require(lam <= _L * {1 + GRACE!r}, f"lam is past the collapse, at {{_L}}")',
+                "    _t = (1 - lam / _L) ** 0.5 if lam < _L else 0.0",
+                "    _limit = _L if _L < _limit else _limit",
+            ]
+        lines += python_lines("_P", piece.p, x, factor) + python_lines("_Q", piece.q, x, factor)
+        lines = [line.replace("_P = ", "_P += ").replace("_Q = ", "_Q += ") for line in lines]
+        for inner in (inner for inner in piece.inner if inner.kind != "reactive"):
+            lines += python_lines(
+                "_square", inner.terms, x, f"V**{2 * inner.weight}" * piece.scaled
+            )
+            kept = "_voltages" if inner.kind == "voltage" else "_loadings"
+            lines.append(f"    {kept}.append(_square)  # {inner.place!a}")
+        return lines
+
+    def _marked(self, form: str) -> Iterator[tuple[Piece, str]]:
+        for k, piece in enumerate(self.pieces, 1):
+            yield piece, form.format(k) * (len(self.pieces) > 1)
+
+    def _names(
+        self,
+        piece: Piece,
+        root: str,
+        lam: str,
+        names: list[str],
+        scaled: Callable[[str], str] = "({}/V^2)".format,
+    ) -> list[str]:
+        """Spell the variables of a piece's polynomials."""
+        others = [
+            scaled(name) if piece.scaled else centred(name, each.value)
+            for name, each in zip(names[2:], self.ranges[2:], strict=True)
+        ]
+        return [lam if piece.limit is None else root, "(V - 1)", *others]
+
+    def _require_short_relation(self, name: str) -> None:
+        """Each root doubles the degree, and L enters to the power that t has."""
+        degrees, varying = 0, 1
+        for piece in (piece for piece in self.pieces if piece.limit):
+            terms = piece.p if name == "P" else piece.q
+            height = max(sum(k) for _, k in piece.limit or ())
+            degrees += max((k[0] * max(height, 1) + 2 * sum(k[1:]) for _, k in terms), default=0)
+            varying = len(self.ranges) - 1 - piece.scaled
+        copies = 2 ** (len(self.pieces) - 1)
+        size = math.comb(copies * degrees + varying, varying) * copies**2 * degrees
+        if size > _MOST_RELATION_TERMS:
+            raise LimitError(
+                f"without its roots, the model of {self.name} would have about {size:.0e} terms. "
+                "Use the formula with t, or raise --tolerance."
+            )
+
+
+def centred(name: str, value: float) -> str:
+    return f"({name} {'-+'[value < 0]} {abs(value)!r})" if value else name

@@ -1,0 +1,176 @@
+"""From a user's options to the closed form of a part, and from closed forms back to a network."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from fractions import Fraction
+
+from algpf.grid.model.circuit import refuse_models
+from algpf.grid.model.closed_form import MOST_INPUTS, ModelLoad, Range
+from algpf.grid.model.elements import ONE, ZERO
+from algpf.grid.model.parameters import (
+    Parameter,
+    defined_values,
+    has_parameter,
+    parse_parameters,
+    value_of,
+    zip_notes,
+)
+from algpf.grid.model.reduction import buses_behind, part_behind, with_voltages, without_parts
+from algpf.grid.network import Network
+from algpf.grid.operating.model import FlowModel
+from algpf.grid.operating.rays import Solver
+from algpf.grid.operating.section import Section
+from algpf.grid.operating.solution import operating_point
+from algpf.runtime.errors import AlgpfError, InputError
+from algpf.runtime.numbers import Number, exact
+from algpf.runtime.run import Run
+from algpf.studies.common.choices import Ranges, parse_ranges, real
+from algpf.studies.equivalent.closed import ClosedForm
+from algpf.studies.equivalent.fitting import closed_form
+from algpf.studies.equivalent.samples import Feeder, NoSolutionError
+
+TOLERANCE = 1e-4
+_FINEST, _COARSEST = 1e-9, 0.5
+_HIGHEST_VOLTAGE = 1.2
+_ANY_VOLTAGE = 0.01  # for a feeder that scales, whose range of V costs nothing
+_CROWDED_VOLTAGE = 0.8  # with several further parameters, a wider range takes too many terms
+_LOWEST_VOLTAGES = (0.5, 0.7, 0.8, 0.9)  # the first at which the feeder has solutions
+
+
+def parse_tolerance(tolerance: Number | None) -> float:
+    value = TOLERANCE if tolerance is None else real(tolerance, "--tolerance")
+    if not _FINEST <= value <= _COARSEST:
+        raise InputError(f"--tolerance is a share of the load, from {_FINEST:g} to {_COARSEST:g}.")
+    return value
+
+
+def model_of(
+    part: Network,
+    params: Sequence[str],
+    ranges: Ranges,
+    tolerance: float,
+    run: Run,
+    reached: float = 1.0,
+) -> tuple[ClosedForm, list[str]]:
+    """Fit a part in V, lam and `params`. By default V goes below what the parent has `reached`."""
+    refuse_models(part)
+    for name in (each.name for each in part.definitions if not each.rates and each.name in params):
+        raise InputError(f"--param {name} moves nothing in {part.name}.")
+    if not part.pq and not part.pv:
+        raise InputError(f"{part.name} has only slack buses, so there is nothing to reduce.")
+    parameters = parse_parameters(part, ["V", "lam", *(n for n in params if n not in ("V", "lam"))])
+    if len(parameters) > 2 + MOST_INPUTS:
+        raise InputError(
+            f"a closed form takes V, lam and at most {MOST_INPUTS} more parameters. "
+            "--define makes one that moves several."
+        )
+    given, voltage = parse_ranges(ranges, parameters), float(value_of(part, "V"))
+    rest = [Range("lam", *given["lam"], 1.0) if "lam" in given else Range("lam", 0.0, None, 1.0)]
+    if rest[0].low < 0:
+        raise InputError("--range lam: a closed form begins at no load, lam = 0, or above.")
+    rest += [_range(part, parameter, given) for parameter in parameters[2:]]
+    notes = [
+        f"{p.name} is a parameter of its own, so lam does not multiply it."
+        for p in parameters
+        if p.kind in ("Pd", "Qd")
+    ]
+    if part.pv:
+        notes.append("The generators inside hold their voltage whatever their reactive limits.")
+    notes += zip_notes(part, ["lam"])
+    high = max(_HIGHEST_VOLTAGE, round(1.1 * voltage, 2))
+    lows = [min(_LOWEST_VOLTAGES[0], round(0.9 * min(reached, voltage), 2)), *_LOWEST_VOLTAGES[1:]]
+    if len(rest) > 2:
+        lows = [min(_CROWDED_VOLTAGE, round(0.9 * min(reached, voltage), 2)), _LOWEST_VOLTAGES[-1]]
+    if len(rest) == 1 and Feeder(part, [Range("V", 1, 1, 1), *rest], run).scales:
+        lows = [_ANY_VOLTAGE]
+    *wider, last = (
+        [given["V"]] if "V" in given else [(max(low, _ANY_VOLTAGE), high) for low in lows]
+    )
+    for span in (*wider, last):
+        try:
+            form, more = closed_form(part, [Range("V", *span, voltage), *rest], tolerance, run)
+            break
+        except NoSolutionError as error:
+            if span == last:
+                raise
+            narrowed = f"The range of V is narrowed: {str(error).partition('. ')[0]}."
+    return form, [*more, *notes, *([narrowed] if wider and span != wider[0] else [])]
+
+
+def _range(part: Network, parameter: Parameter, given: Mapping[str, Sequence[float]]) -> Range:
+    name, value = parameter.name, float(value_of(part, parameter.name))
+    if name in given:
+        return Range(name, given[name][0], given[name][1], value)
+    if parameter.kind == "defined":
+        return Range(name, min(value, 0.0), max(value, 1.0), value)
+    if not value:
+        raise InputError(f"{name} is 0 in the case, so it needs a range: --range {name}=LO:HI.")
+    share = {"Vg": 0.05, "r": 0.5, "x": 0.5}.get(parameter.kind, 1.0)
+    low, high = sorted(float(f"{value * (1 + sign * share):.12g}") for sign in (-1, 1))
+    return Range(name, low, high, value)
+
+
+def parts_at(network: Network, buses: Sequence[int], run: Run) -> dict[int, Network]:
+    """Return what lies behind each bus, at its operating voltage, or at 1 without a solution."""
+    for bus in buses:
+        buses_behind(network, bus)
+    outcome, parts = operating_point(network, run), {}
+    for bus in buses:
+        voltage = abs(outcome.voltages[network.index[bus]]) if outcome.converged else 1.0
+        part = part_behind(network, bus, exact(f"{voltage:.6g}", "V"))
+        parts[bus] = part.replace(notes=(*outcome.notes, *part.notes)) if outcome.notes else part
+    return parts
+
+
+def nose_voltages(network: Network, run: Run) -> dict[int, float]:
+    """Return each bus's voltage where the whole network collapses, if that can be found."""
+    model = FlowModel(network, parse_parameters(network, ["lam"]))
+    section = Section(Solver(model, run), [ZERO], [ONE])
+    try:
+        start = section.solver.first_solution(section.solver.relieved())
+        stop = None if start is None else section.towards(start, float("inf"))
+    except AlgpfError:
+        run.check()
+        stop = None
+    if stop is None or stop.cause != "fold":
+        return {}
+    return dict(zip(network.index, abs(model.voltages(stop.state.z)).tolist(), strict=True))
+
+
+def reduced(network: Network, forms: Mapping[int, ClosedForm]) -> Network:
+    """Return a network with these models in place of the parts behind their buses."""
+    names = {name for form in forms.values() for name in form.params}
+    return attached(without_parts(network, forms, names), forms, network.base_mva)
+
+
+def attached(parent: Network, forms: Mapping[int, ClosedForm], base_mva: Fraction) -> Network:
+    """Return a network with these models added, which are in per unit on `base_mva`."""
+    loads: list[ModelLoad] = []
+    known = defined_values(parent)
+    for bus, form in forms.items():
+        load = form.as_load(parent.bus(bus).id, base_mva / parent.base_mva)
+        for name in form.params[2:]:
+            if name not in known and has_parameter(parent, name):
+                raise InputError(
+                    f"{name} is a parameter of both the model and {parent.name}. Fit the model in "
+                    "one of another name, made with --define."
+                )
+        shared = map(known.get, form.params[2:], load.values[1:])
+        loads.append(replace(load, values=(load.values[0], *shared)))
+    return at_operating_voltages(parent.replace(models=[*parent.models, *loads]))
+
+
+def at_operating_voltages(network: Network) -> Network:
+    """Store the voltage that each fitted load operates at, if there is one."""
+    try:
+        outcome = operating_point(network)
+    except InputError:  # outside a model, which each study of the network will say
+        return network
+    buses = {load.bus for load in network.models} | {fit.bus for fit in network.zip_ranges}
+    sizes = {
+        bus: float(abs(outcome.voltages[network.index[bus]]))
+        for bus in buses & network.index.keys()
+    }
+    return with_voltages(network, sizes) if outcome.converged else network
