@@ -150,6 +150,7 @@ class _Tables:
                 if kind != "load":
                     self.add(kind, row, (self.generator if kind == "gen" else self.branch)(values))
         self.check_load(source)
+        self.note_blanks(self.sheets["branch"])
         with located(source, self.places):
             return NetworkData(
                 self.elements["bus"], self.elements["branch"], self.elements["gen"],
@@ -224,6 +225,13 @@ class _Tables:
         served = (bus for bus in self.buses.values() if bus["type"] != "slack")
         if not any(bus.get(key) for bus in served for key in ("pd", "qd")):
             self.notes.append("The tables give no load, unless it is at a slack.")
+
+    def note_blanks(self, sheet: Sheet) -> None:
+        for name in (name for name in ("r", "x") if name in sheet.columns):
+            if blank := [row.place for row in sheet.rows if not sheet.text(row, name)]:
+                self.notes.append(
+                    f"{len(blank)} empty cell(s) of column {name} count as 0, from {blank[0]}."
+                )
 
     def values(self, sheet: Sheet, row: Row) -> dict[str, Any]:
         """Return the filled cells of a row, in per unit."""

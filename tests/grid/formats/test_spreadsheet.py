@@ -209,3 +209,11 @@ def test_workbooks_that_are_too_large_damaged_or_lack_the_extra(tmp_path, monkey
         path.write_bytes(data)
         with pytest.raises(InputError, match=message):
             load(path)
+
+
+def test_an_empty_impedance_is_named(tmp_path):
+    path = tmp_path / "feeder.csv"
+    path.write_text("from,to,R (ohm),X (ohm),P (kW),Q (kvar)\n1,2,1,2,10,5\n2,3,,2,10,5\n")
+    network = load(path, set={"base_kv": 11})
+    assert network.branches[1].r == 0
+    assert f"1 empty cell(s) of column r count as 0, from {path}, line 3." in network.notes
