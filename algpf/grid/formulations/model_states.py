@@ -6,12 +6,16 @@ monomial is a pair, and the values of L, P and Q.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Collection, Iterator, Sequence
+from functools import lru_cache
 from typing import NamedTuple
+
+import numpy as np
 
 from algpf.grid.model.circuit import Amount
 from algpf.grid.model.closed_form import ModelLoad, Piece
-from algpf.numerics.sparse_fit import Monomials, polynomial
+from algpf.numerics.sparse_fit import Monomials
 from algpf.numerics.terms import Floats, Term
 
 _LEEWAY = 1e-6  # of a range; it keeps a value at the very end strictly inside
@@ -73,15 +77,17 @@ class PieceStates:
     def fill(self, z: Floats, v: float, values: Sequence[float]) -> None:
         """Set the states in z for a voltage and these inputs, on the operating branch."""
         piece, (lam, *others) = self.piece, values
-        point = piece.point(v, lam, others, self.load.formula.ranges)
-        z[self._variables] = point
-        z[self._lam] = lam
+        point = piece.point(np.float64(v), lam, others, self.load.formula.ranges)
+        found = dict(zip(self._variables, map(float, point), strict=True)) | {self._lam: lam}
         if piece.scaled:
-            z[self._v], z[self._lam] = v**2, lam / v**2
+            found |= {self._v: v * v, self._lam: lam / (v * v) if v * v else math.nan}
         for state, (first, second) in self._products.values():
-            z[state] = z[first] * z[second]
-        for (state, _), terms in zip(self._sums, (piece.p, piece.q, piece.limit), strict=False):
-            z[state] = polynomial(terms or (), point)
+            found[state] = found[first] * found[second]
+        for state, terms in self._sums:
+            found[state] = sum(
+                [math.prod(map(found.__getitem__, k), start=float(c)) for c, k in terms]
+            )
+        z[list(found)] = list(found.values())
 
     def ranges(self, square: list[Term], terms_of: Callable[[Amount], list[Term]]) -> list[Bound]:
         """Return the ends of the ranges of the voltage and of the inputs that move."""
@@ -123,17 +129,12 @@ class PieceStates:
 
     def _halves(self, powers: tuple[int, ...]) -> tuple[int, ...]:
         """Return at most two states whose product is a monomial."""
-        left, first = sum(powers) // 2, []
-        for power in powers:
-            first.append(min(power, left))
-            left -= first[-1]
-        halves = tuple(first), tuple(a - b for a, b in zip(powers, first, strict=True))
-        return tuple(self._state(half) for half in halves if any(half))
+        return tuple(map(self._state, _split(powers)))
 
     def _state(self, powers: tuple[int, ...]) -> int:
-        if sum(powers) == 1:
-            return self._variables[powers.index(1)]
         if powers not in self._products:
+            if sum(powers) == 1:
+                return self._variables[powers.index(1)]
             pair = self._halves(powers)
             self._products[powers] = self._new_state(), pair
         return self._products[powers][0]
@@ -152,3 +153,12 @@ class PieceStates:
 
 def _beyond(quantity: list[Term], end: float, sign: int) -> list[Term]:
     return [*((sign * c, factors) for c, factors in quantity), (-sign * end, ())]
+
+
+@lru_cache(maxsize=4096)
+def _split(powers: tuple[int, ...]) -> tuple[tuple[int, ...], ...]:
+    left, first = sum(powers) // 2, []
+    for power in powers:
+        first.append(min(power, left))
+        left -= first[-1]
+    return tuple(filter(any, (tuple(first), tuple(map(int.__sub__, powers, first)))))

@@ -47,7 +47,7 @@ class Range:
         """Refuse a number, or any of an array, that lies outside."""
         high = math.inf if self.high is None else self.high
         inside = (self.low - GRACE <= values) & (values <= high + GRACE)
-        for value in np.extract(np.logical_not(inside), values)[:1]:
+        for value in () if inside is np.True_ else np.extract(np.logical_not(inside), values)[:1]:
             raise InputError(
                 f"{self.name} = {value:g} is outside the model of {model}, which holds for {self}. "
                 "Fit it again with a wider --range."

@@ -85,8 +85,9 @@ class FlowModel(FloatFlow):
 
     def require_within_models(self, z: Floats) -> None:
         """Refuse a solution at which a closed-form load does not hold."""
+        sizes = abs(self.voltages(z))
         for load, inputs in self.circuit.models:
-            size = abs(self.voltages(z)[self.network.index[load.bus]])
+            size = sizes[self.network.index[load.bus]]
             given = size, *self.values(inputs, z[self.size : self.width])
             for each, value in zip(load.formula.ranges, given, strict=True):
                 each.require(value, load.formula.name)
