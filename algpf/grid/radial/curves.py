@@ -142,7 +142,7 @@ class Feeder:
         rows = []
         for node in self._nodes:
             ranges[node] = _square_range(node, highest, floor)
-            power = line_power(node, highest)
+            power = line_power(node, highest) * (1 + _ROOM)
             data = [*parts(node.power, node.current, node.shunt, node.impedance), node.turns**2]
             limits = [ranges[node], ranges[node.parent], (-power, power)]
             floors = [(least, least) for least in beside.get(node, (0.0, 0.0))]
