@@ -1,7 +1,5 @@
 """Find a case by its path or name, and read it."""
 
-from __future__ import annotations
-
 import gc
 import os
 import re

@@ -1,7 +1,5 @@
 """Best uniform approximation of a smooth function of one variable, with its largest error."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 import numpy as np

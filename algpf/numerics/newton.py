@@ -1,7 +1,5 @@
 """Newton's method on any square system of `Terms`."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from enum import Enum
 from typing import NamedTuple

@@ -5,8 +5,6 @@ left, until the largest error meets the target. Terms that later ones have made 
 taken out again. One QR factorisation of all the candidates serves every quantity.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Sequence
 from functools import lru_cache

@@ -15,8 +15,6 @@ its end to the next, and together they hold one curve. Its tangent obeys J z' = 
 z' - x' in the same norm, and so proves that the last unknown rises until it turns.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 

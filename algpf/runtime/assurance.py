@@ -2,6 +2,9 @@
 
 from enum import StrEnum
 
+WARNING = "Warning: "
+"""Begins a note that casts doubt on the answer itself, which a report puts first."""
+
 
 class Assurance(StrEnum):
     """The standing of a result, from the strongest to the weakest."""

@@ -13,7 +13,7 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any, ClassVar
 
-from algpf.runtime.assurance import Assurance
+from algpf.runtime.assurance import WARNING, Assurance
 from algpf.runtime.errors import InputError
 from algpf.runtime.files import FilePath, write_atomic
 from algpf.runtime.numbers import to_fmpq
@@ -58,8 +58,9 @@ class Result:
     def report(self) -> list[str]:
         """Return the summary in lines, which print without a copy of what may be many megabytes."""
         standing = f"Method: {self.method}. Assurance: {self.assurance}."
-        notes = [f"Note: {note}" for note in self.notes]
-        return [self.headline(), *self.lines(), "", standing, *notes]
+        warnings = [note for note in self.notes if note.startswith(WARNING)]
+        notes = [f"Note: {note}" for note in self.notes if not note.startswith(WARNING)]
+        return [self.headline(), *warnings, *self.lines(), "", standing, *notes]
 
     def is_abridged(self) -> bool:
         """Tell whether the report leaves out polynomials that a saved file would hold."""

@@ -136,7 +136,8 @@ def test_two_families_are_refused(cli):
 def test_each_flag_is_a_keyword_in_python(name, cli):
     keywords = {*inspect.signature(getattr(algpf, name)).parameters, *Output._fields}
     options = COMMANDS[name][1]
-    assert {o.keyword or o.flag.lstrip("-").replace("-", "_") for o in options} <= keywords
+    names = (o.keyword or o.flag.removeprefix("--no-").lstrip("-") for o in options)
+    assert {name.replace("-", "_") for name in names} <= keywords
     assert {"--method", "--range"} <= {option.flag for option in options}
 
 

@@ -1,7 +1,5 @@
 """The ends of DC lines, as generators of fixed active power."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction

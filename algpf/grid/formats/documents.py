@@ -1,7 +1,5 @@
 """What readers share of JSON, archives and optional packages."""
 
-from __future__ import annotations
-
 import io
 import json
 import logging

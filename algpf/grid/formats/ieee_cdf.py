@@ -1,7 +1,5 @@
 """The IEEE Common Data Format of 1973: a title, then cards of buses and of branches."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterator
 from fractions import Fraction

@@ -1,7 +1,5 @@
 """ZIP loads from formats that give the three parts in MW."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction

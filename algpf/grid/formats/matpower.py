@@ -1,7 +1,5 @@
 """MATPOWER `.m` files, versions 1 and 2."""
 
-from __future__ import annotations
-
 from pathlib import Path
 
 from algpf.grid.formats.matlab.interpreter import Workspace, run_script

@@ -1,7 +1,5 @@
 """MATPOWER cases in MAT-files: one struct, or the separate variables of version 1."""
 
-from __future__ import annotations
-
 import json
 import subprocess
 import sys

@@ -4,8 +4,6 @@ MATPOWER ignores them. So that it still finds the base case, the bus table holds
 its bus's stored voltage, and the reader takes that away again.
 """
 
-from __future__ import annotations
-
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace

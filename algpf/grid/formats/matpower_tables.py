@@ -1,7 +1,5 @@
 """From the fields of a MATPOWER case, whatever file held them, to a network."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """Write a network as a MATPOWER version 2 case that reads back to the same rationals."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterable, Sequence
 from fractions import Fraction

@@ -4,8 +4,6 @@ pandapower's own `from_json` imports the modules and builds the classes that a f
 only tables, plain values and tap characteristics are taken, so a file cannot choose code to run.
 """
 
-from __future__ import annotations
-
 from pathlib import Path
 from typing import Any
 

@@ -1,7 +1,5 @@
 """pandapower networks. pandapower itself turns its lines and transformers into pi branches."""
 
-from __future__ import annotations
-
 import copy
 import math
 from collections import Counter

@@ -4,8 +4,6 @@ Any other load becomes a constant power and a shunt with the same value and slop
 stored voltage.
 """
 
-from __future__ import annotations
-
 import logging
 import warnings
 from fractions import Fraction

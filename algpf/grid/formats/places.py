@@ -1,7 +1,5 @@
 """Errors that name the place in a file from which an element came."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 

@@ -1,7 +1,5 @@
 """CGMES, XIIDM and UCTE files, which pypowsybl reads into tables in kV, MW, ohms and siemens."""
 
-from __future__ import annotations
-
 import io
 import math
 from collections import defaultdict

@@ -1,7 +1,5 @@
 """PYPOWER's case dictionaries, with the extra columns that pandapower puts in them."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """Find the tables of a network in rows of cells, however people head and save them."""
 
-from __future__ import annotations
-
 import csv
 import io
 import re

@@ -1,7 +1,5 @@
 """Tables of buses, branches, generators and loads: in CSV files, or in a workbook."""
 
-from __future__ import annotations
-
 import re
 from collections import Counter
 from collections.abc import Mapping

@@ -1,7 +1,5 @@
 """A circuit of any size as floating-point `Terms` in its states and parameters."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction

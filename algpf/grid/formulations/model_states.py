@@ -4,8 +4,6 @@ Only t is a true unknown. The other states are the formula's variables, the prod
 monomial is a pair, and the values of L, P and Q.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Collection, Iterator, Sequence
 from functools import lru_cache

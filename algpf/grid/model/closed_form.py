@@ -9,8 +9,6 @@ A feeder of constant powers looks the same at every voltage: L, P, Q and each |V
 V^2, depend only on the powers divided by V^2. Such a piece is `scaled`, and V drops out of its fit.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass

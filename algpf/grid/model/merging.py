@@ -1,7 +1,5 @@
 """Joining the buses at the ends of lines of very low impedance."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from fractions import Fraction
 

@@ -10,6 +10,7 @@ from typing import Any
 from algpf.grid.model.data import AnyNetwork, NetworkData
 from algpf.grid.model.elements import ONE, ZERO, Definition, Generator
 from algpf.grid.model.ties import Joint, is_tie
+from algpf.runtime.assurance import WARNING
 from algpf.runtime.errors import InputError
 from algpf.runtime.numbers import exact
 from algpf.runtime.text import printable, some
@@ -155,7 +156,7 @@ def zip_notes(network: NetworkData, names: Iterable[str]) -> list[str]:
     for name in names if network.zip_ranges else ():
         moved = {name, *(n for d in network.definitions if d.name == name for n, _ in d.rates)}
         buses = [f.bus for f in network.zip_ranges if moved & {"lam", f"Pd{f.bus}", f"Qd{f.bus}"}]
-        notes += [_SCALED_ZIP.format(some(buses), name)] if buses else []
+        notes += [WARNING + _SCALED_ZIP.format(some(buses), name)] if buses else []
     return notes
 
 

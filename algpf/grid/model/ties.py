@@ -4,8 +4,6 @@ With a tap or a shift such a branch is an ideal transformer, so each bus of a gr
 multiple of one voltage. Everything at it is referred through that ratio, exactly.
 """
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace

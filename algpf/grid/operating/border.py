@@ -1,7 +1,5 @@
 """The border of the operating region in the plane of two parameters."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass

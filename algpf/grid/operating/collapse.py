@@ -1,7 +1,5 @@
 """How the end of a ray moves with the loads."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from algpf.grid.operating.limits import Limits

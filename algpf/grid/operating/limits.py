@@ -1,7 +1,5 @@
 """Operating limits as slacks that must stay positive, and as equations for when they bind."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass

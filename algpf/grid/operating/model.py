@@ -1,7 +1,5 @@
 """A network in floating point, with some of its parameters free."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from fractions import Fraction
 
@@ -13,6 +11,7 @@ from algpf.grid.model.laws import response
 from algpf.grid.model.parameters import Parameter, value_of
 from algpf.grid.network import Network
 from algpf.numerics.terms import Floats, floats
+from algpf.runtime.assurance import WARNING
 
 _ROUNDING = 1e-9
 
@@ -72,8 +71,9 @@ class FlowModel(FloatFlow):
             v = here[abs(here - (fit.low + fit.high) / 2).argmax()]
             if not fit.low - _ROUNDING <= v <= fit.high + _ROUNDING:
                 notes.append(
-                    f"The voltage at bus {fit.bus} reaches {v:.4g}, outside the range {fit.low:g} "
-                    f"to {fit.high:g} that its ZIP load was fitted over, so this may be far off."
+                    f"{WARNING}The voltage at bus {fit.bus} reaches {v:.4g}, outside the range "
+                    f"{fit.low:g} to {fit.high:g} that its ZIP load was fitted over, so this may "
+                    "be far off."
                 )
         return notes
 

@@ -1,7 +1,5 @@
 """A proof, on the exact data, that a ray follows the operating branch to its end."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from fractions import Fraction
 

@@ -1,7 +1,5 @@
 """Follow the operating solution along a line in the parameters until something stops it."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial

@@ -1,7 +1,5 @@
 """The solutions over one line of parameter values: the operating branch, and the others."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
 

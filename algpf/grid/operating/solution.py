@@ -1,7 +1,5 @@
 """The operating solution of a network as given."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

@@ -9,8 +9,6 @@ fed by injections that fade as 1 - t. And generation that is scheduled beyond th
 the losses, so it rises as they do, with t^2.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass

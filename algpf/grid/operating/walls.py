@@ -9,8 +9,6 @@ on which one of them has already collapsed. A second eigenvalue of the Jacobian 
 The walk stops there, and finds the wall again with a ray just beyond the corner.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from functools import partial

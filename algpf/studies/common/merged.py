@@ -1,7 +1,5 @@
 """Results that list every supplied bus, although the equations see merged buses as one."""
 
-from __future__ import annotations
-
 import math
 import sys
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """The exact polynomial of the parameters at which an operating limit binds."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Sequence
 
 from flint import fmpq_mpoly

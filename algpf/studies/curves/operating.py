@@ -1,7 +1,5 @@
 """The operating branch of a network along one named parameter."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from functools import cached_property

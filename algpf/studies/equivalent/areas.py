@@ -4,8 +4,6 @@ The ties' phasors and lam fix the area's solution. What it draws at each tie is 
 magnitudes, their angles from the first tie, and lam. With no root, it stops short of collapse.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace

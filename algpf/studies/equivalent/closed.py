@@ -1,7 +1,5 @@
 """A closed form with its measured errors, and the ways to write it."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, fields

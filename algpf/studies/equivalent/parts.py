@@ -1,7 +1,5 @@
 """From a user's options to the closed form of a part, and from closed forms back to a network."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction

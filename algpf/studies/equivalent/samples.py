@@ -1,7 +1,5 @@
 """Full power flows of a feeder along rays in lam, to which a formula is fitted and compared."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from fractions import Fraction
 from typing import NamedTuple

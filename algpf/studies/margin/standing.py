@@ -1,7 +1,5 @@
 """How much of a margin is proved."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 from algpf.grid.operating.limits import Limits

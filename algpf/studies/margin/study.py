@@ -1,7 +1,5 @@
 """How far the load can grow before the operating solution collapses or meets a limit."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """All solutions of a power flow, by the method that suits the network."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from typing import Any, Unpack, overload
 

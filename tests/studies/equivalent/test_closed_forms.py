@@ -362,3 +362,8 @@ def test_an_area_follows_the_full_network(ties, tmp_path):
 def test_bad_options(options, message):
     with pytest.raises(InputError, match=message):
         algpf.equivalent("tree5", **options)
+
+
+def test_a_warning_comes_before_the_answers_details():
+    reduced = algpf.equivalent("case33bw", at=2, zip=(0.9, 1.1)).reduced()
+    assert algpf.margin(reduced).report()[1].startswith("Warning: The ZIP load at bus 2")

@@ -3,8 +3,6 @@
 The only files that it reaches are other cases, through the `load` that the caller gives.
 """
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple

@@ -1,7 +1,5 @@
 """Operators, functions and constants of the MATLAB subset, charged to a budget of work."""
 
-from __future__ import annotations
-
 import cmath
 import math
 from collections.abc import Callable, Iterable

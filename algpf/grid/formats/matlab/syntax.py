@@ -1,7 +1,5 @@
 """From the text of a case file to a tree of statements."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections.abc import Callable

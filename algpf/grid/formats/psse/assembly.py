@@ -1,7 +1,5 @@
 """From the sections of a RAW file to a network."""
 
-from __future__ import annotations
-
 from collections import Counter, defaultdict
 from dataclasses import replace
 from fractions import Fraction

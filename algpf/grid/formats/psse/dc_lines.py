@@ -4,8 +4,6 @@ The work is in MW, kV, kA and ohms, in floating point. A line-commutated convert
 textbook equations of a six-pulse bridge, at the AC voltage and tap stored in the file.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Iterator
 from fractions import Fraction

@@ -1,7 +1,5 @@
 """RAWX, which is JSON, as the records of a version 35 RAW file."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 
 from algpf.grid.formats.documents import parse_json

@@ -1,7 +1,5 @@
 """The records and sections of a PSS/E RAW file, versions 29 to 35."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """PSS/E transformers: `bus I -- t1:1 -- Z -- 1:t2 -- bus J`, or three windings about a star."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Iterator
 from fractions import Fraction
