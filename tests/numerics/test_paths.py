@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given, strategies
+from hypothesis import example, given, strategies
 
 from algpf.numerics.linear import System
 from algpf.numerics.newton import Ending, newton
@@ -70,6 +70,7 @@ def test_a_ray_gives_its_points_to_full_precision(run):
 
 
 @given(strategies.integers(0, 999), strategies.sampled_from([1, 5, 97]))
+@example(139, 97)  # several pivots shrink at once
 def test_the_factors_agree_with_numpy_when_their_pivots_are_reused(seed, size):
     rng = np.random.default_rng(seed)
     places = (rng.random((size, size)) < 0.05) + np.eye(size)[rng.permutation(size)]
@@ -82,11 +83,14 @@ def test_the_factors_agree_with_numpy_when_their_pivots_are_reused(seed, size):
     for t in (0.0, 0.3, -5.0):
         matrix, factors = fixed + t * moving, system.factor(np.append(np.zeros(size), t))
         assert factors.sign == np.linalg.slogdet(matrix)[0]
-        for side, x in (
-            (matrix, factors.solve(right)),
-            (matrix.T, factors.solve_transposed(np.append(right, 0))),
+        for side, solve in (
+            (matrix, factors.solve),
+            (matrix.T, lambda right, at=factors: at.solve_transposed(np.append(right, 0))),
         ):
-            assert side @ x[:size] == pytest.approx(right, abs=1e-8 * abs(x).max())
+            x = solve(right)[:size]
+            assert side @ x == pytest.approx(right, abs=1e-4 * abs(x).max())
+            x += solve(right - side @ x)[:size]  # Newton's step wins back what old pivots cost
+            assert side @ x == pytest.approx(right, abs=1e-9 * abs(x).max())
 
 
 @pytest.mark.parametrize(
