@@ -61,6 +61,8 @@ class Field {
     Field() = default;
     explicit Field(const Modulus& modulus) {
         for (Index lane = 0; lane < lane_count; ++lane) set(lane, modulus);
+        products_in_word =
+            std::min<Word>((~Word(0) << 32) / (Word(modulus.prime) * modulus.prime), Word(1) << 20);
     }
 
     void set(Index lane, const Modulus& modulus) {
@@ -73,38 +75,11 @@ class Field {
     // Puts the sum of term(0), ..., term(count - 1), each Width lanes wide, into out.
     template <int Width, Into How, class Term>
     void sum(std::size_t count, Term term, Lanes* out) const {
-#pragma GCC unroll 1
-        for (int part = 0; part < parts; ++part) {
-            // Four products fit in a word. `wrapped` sums those modulo 2^64, `high` their top
-            // halves.
-            Halves wrapped[Width] = {}, high[Width] = {};
-            for (std::size_t next = 0; next < count; next += 4) {
-                Halves group[Width] = {};
-                if (next + 4 <= count) {
-#pragma GCC unroll 4
-                    for (int i = 0; i < 4; ++i) accumulate<Width>(term(next + i), part, group);
-                } else {
-#pragma GCC unroll 1
-                    for (std::size_t i = next; i < count; ++i)
-                        accumulate<Width>(term(i), part, group);
-                }
-#pragma GCC unroll 4
-                for (int k = 0; k < Width; ++k) {
-                    wrapped[k].even += group[k].even;
-                    wrapped[k].odd += group[k].odd;
-                    high[k].even += group[k].even >> 32;
-                    high[k].odd += group[k].odd >> 32;
-                }
-            }
-#pragma GCC unroll 4
-            for (int k = 0; k < Width; ++k) {
-                const Halves low = shift_down(
-                    {wrapped[k].even - (high[k].even << 32), wrapped[k].odd - (high[k].odd << 32)},
-                    part);
-                put<How>(finish({low.even + high[k].even, low.odd + high[k].odd}, part), out[k],
-                         part);
-            }
-        }
+        // A pass reads whole cache lines, and as many as leave their sums in registers.
+        constexpr int lines = std::min(Width, 4 / parts);
+        static_assert(Width % lines == 0);
+        for (int first = 0; first < Width; first += lines)
+            sum_vectors<How>(count, term, first, out, std::make_index_sequence<lines * parts>());
     }
 
     // As sum(), for rows of any width.
@@ -167,15 +142,33 @@ class Field {
         return {multiply_low(a.even, b.even), multiply_low(a.odd, b.odd)};
     }
 
-    template <int Width, class Factor>
-    ALGPF_INLINE static void accumulate(Product<Factor> term, int part, Halves* group) {
-        const Halves factor = halves(term.factor, part);
-#pragma GCC unroll 4
-        for (int k = 0; k < Width; ++k) {
-            const Halves value = product(factor, halves(term.row + k, part));
-            group[k].even += value.even;
-            group[k].odd += value.odd;
+    // Each total is high 2^32 + low. Products go into low, which is emptied before it overflows.
+    template <Into How, class Term, std::size_t... K>
+    ALGPF_INLINE void sum_vectors(std::size_t count, Term term, int first, Lanes* out,
+                                  std::index_sequence<K...>) const {
+        Halves low[] = {(void(K), Halves{})...}, high[] = {(void(K), Halves{})...};
+        for (std::size_t next = 0; next < count;) {
+            for (const auto end = std::min(count, next + products_in_word); next < end; ++next) {
+                const auto [scale, row] = term(next);
+                (add(low[K],
+                     product(halves(scale, K % parts), halves(row + first + K / parts, K % parts))),
+                 ...);
+            }
+            (carry(low[K], high[K]), ...);
         }
+        (add(high[K], shift_down(low[K], K % parts)), ...);
+        (put<How>(finish(high[K], K % parts), out[first + K / parts], K % parts), ...);
+    }
+
+    ALGPF_INLINE static void add(Halves& total, Halves value) {
+        total.even += value.even;
+        total.odd += value.odd;
+    }
+
+    ALGPF_INLINE static void carry(Halves& low, Halves& high) {
+        add(high, {low.even >> 32, low.odd >> 32});
+        low.even &= 0xFFFFFFFF;
+        low.odd &= 0xFFFFFFFF;
     }
 
     // Divides by 2^32 modulo the prime.
@@ -205,4 +198,5 @@ class Field {
     }
 
     Lanes factor{}, one_squared{};
+    std::size_t products_in_word = 4;  // that fit on top of a carry of 32 bits
 };
