@@ -19,6 +19,8 @@ from algpf.studies.common.drawing import format_of
 if TYPE_CHECKING:
     from algpf.runtime.result import Result
 
+_PIECE = 1 << 16  # A line may be a whole basis, and copies of this many characters stay cached.
+
 
 class Output(NamedTuple):
     """Where a command's result goes: to standard output, to `files`, and to a figure."""
@@ -98,7 +100,9 @@ def _write(stream: TextIO | None, lines: Iterable[str]) -> None:
         return
     try:
         for line in lines:
-            print(printable(line), file=stream)
+            for start in range(0, len(line), _PIECE):
+                stream.write(printable(line[start : start + _PIECE]))
+            stream.write("\n")
         stream.flush()
     except OSError:
         # Python would try the buffer again at exit, and print a traceback.

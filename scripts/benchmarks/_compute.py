@@ -26,7 +26,7 @@ if __name__ == "__main__":
     from algpf.cli.app import main
 
     gc.disable()  # as good as the program itself does, before its imports
-    for name in ("algebra", "graphs", "studies.groebner", "studies.solve"):
+    for name in ("algebra", "cli", "graphs", "studies.groebner", "studies.solve"):
         package = importlib.import_module(f"algpf.{name}")
         for module in pkgutil.walk_packages(package.__path__, f"{package.__name__}."):
             importlib.import_module(module.name)

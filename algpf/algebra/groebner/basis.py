@@ -106,15 +106,19 @@ def compute_basis(
     run: Run,
     method: str = "auto",
     exact: bool = False,
+    try_quick: bool = True,
 ) -> Basis:
-    """Return the reduced basis in the ring's order. `exact` makes F4 modulo a prime a proof."""
+    """Return the reduced basis in the ring's order.
+
+    `exact` makes F4 modulo a prime a proof. `try_quick` lets Buchberger try a small input first.
+    """
     generators = [element for element in generators if not element.is_zero()]
     suits_f4 = ring.modulus < 2**63
     if method == "f4" and not suits_f4:
         raise InputError("F4 takes primes below 2^63. Use --method buchberger for this one.")
     if method == "buchberger" or not suits_f4 or len(generators) < 2:
         return _by_buchberger(generators, ring, run)
-    if method == "auto" and (quick := quick_basis(generators, ring, run)) is not None:
+    if try_quick and method == "auto" and (quick := quick_basis(generators, ring, run)) is not None:
         return quick
     from algpf.algebra.polynomials.packed import ExponentOverflowError
 

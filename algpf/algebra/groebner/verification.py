@@ -7,6 +7,7 @@ monomials also leads modulo some prime, then it holds nothing more.
 """
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Any
 
 from flint import fmpz, fmpz_mpoly, fmpz_mpoly_ctx, fmpz_mpoly_vec
@@ -16,6 +17,7 @@ from algpf.algebra.groebner.buchberger import Pairs, interreduced, update_pairs
 from algpf.algebra.polynomials.ordered_ring import OrderedRing, divides
 from algpf.algebra.polynomials.orders import MonomialOrder
 from algpf.algebra.polynomials.system import Element, common_denominator
+from algpf.runtime.assurance import Assurance
 from algpf.runtime.run import Run
 
 _PRIMES_TO_TRY = 3
@@ -28,37 +30,36 @@ def obstacle(candidate: Basis, generators: Sequence[Element], run: Run) -> str |
     """
     ring, graded = candidate.ring, candidate.ring.graded()
     generators = [element for element in generators if not element.is_zero()]
-    members = _known_members(generators, graded, run)
-    if members is not None and ring.order == graded.order and tuple(members) == candidate.elements:
+    proved = proved_basis(generators, graded, run)
+    if proved is not None and ring.order == graded.order and proved.elements == candidate.elements:
         return None
     if not _is_basis_containing(candidate, [ring.adopt(f, graded) for f in generators], run):
         return "it is not a Gröbner basis whose ideal holds the generators"
     if tuple(interreduced(map(ring.monic, candidate.elements), ring, run)) != candidate.elements:
         return "it is not reduced"
-    if members is None:
+    if proved is None:
         return "the basis of the homogenised generators could not be proved"
-    claimed = (graded.adopt(element, ring) for element in candidate.elements)
-    if not _all_reduce_to_zero(_integral(claimed, graded), _integral(members, graded), run):
+    claimed = _integral((graded.adopt(element, ring) for element in candidate.elements), graded)
+    if not _all_reduce_to_zero(claimed, _integral(proved.elements, graded), run):
         return "not all of it could be shown to lie in the generators' ideal"
     return None
 
 
-def _known_members(
-    generators: Sequence[Element], ring: OrderedRing, run: Run
-) -> list[Element] | None:
-    """Return the reduced basis, if that of the homogenised generators can be proved."""
+def proved_basis(generators: Sequence[Element], ring: OrderedRing, run: Run) -> Basis | None:
+    """Return the reduced grevlex basis, if that of the homogenised generators can be proved."""
     wide = OrderedRing((*ring.names, "#h"), MonomialOrder.of("grevlex", ring.size + 1), 0)
     homogeneous = [
         wide.element({(*m, int(f.total_degree()) - sum(m)): c for m, c in ring.terms(f).items()})
         for f in generators
     ]
-    basis = compute_basis(homogeneous, wide, run)
+    basis = compute_basis(homogeneous, wide, run, try_quick=False)
     if not _is_basis_containing(basis, homogeneous, run):
         return None
     if not _leads_modulo_a_prime(basis, homogeneous, run):
         return None
     members = (e.subs({"#h": 1}).project_to_context(ring.context) for e in basis.elements)
-    return interreduced(map(ring.monic, members), ring, run)
+    elements = interreduced(map(ring.monic, members), ring, run)
+    return replace(basis, ring=ring, found=tuple(elements), assurance=Assurance.PROVED)
 
 
 def _leads_modulo_a_prime(basis: Basis, generators: Sequence[Element], run: Run) -> bool:
@@ -72,8 +73,9 @@ def _leads_modulo_a_prime(basis: Basis, generators: Sequence[Element], run: Run)
             for f in generators
         ]
         # Even with its random shortcuts, F4 only ever forms combinations of its input.
-        modular = compute_basis(images, field, run).leads
-        if all(any(divides(other, lead) for other in modular) for lead in basis.leads):
+        modular = compute_basis(images, field, run, try_quick=False).leads
+        others = set(basis.leads).difference(modular)
+        if all(any(divides(other, lead) for other in modular) for lead in others):
             return True
     return False
 

@@ -154,11 +154,13 @@ class GroebnerBasis(Result):
     def to_json(self) -> str:
         """Return the text of `to_dict`, written directly, as a basis can have millions of terms."""
         found, names = self._basis.found, json.dumps(self._basis.ring.names)
+        pieces = [json.dumps(plain_fields(self))[:-1], ', "basis": [']
         if isinstance(found, tuple) or self._shown.start:
-            elements = (json.dumps(element.to_dict()) for element in self.basis)
+            pieces.append(", ".join(json.dumps(element.to_dict()) for element in self.basis))
         else:
-            elements = (f'{{"variables": {names}, "terms": [{t}]}}' for t in found.json_terms())
-        return f'{json.dumps(plain_fields(self))[:-1]}, "basis": [{", ".join(elements)}]}}'
+            for index, terms in enumerate(found.json_terms()):
+                pieces += ", " * bool(index), f'{{"variables": {names}, "terms": [', terms, "]}"
+        return "".join([*pieces, "]}"])
 
     @staticmethod
     def from_dict(data: Mapping[str, Any]) -> GroebnerBasis:

@@ -12,7 +12,7 @@ from algpf.algebra.groebner.basis import (
     quick_basis,
     reorder,
 )
-from algpf.algebra.groebner.verification import obstacle
+from algpf.algebra.groebner.verification import obstacle, proved_basis
 from algpf.algebra.polynomials.coefficients import CONSTANTS
 from algpf.algebra.polynomials.conversion import SystemLike, as_generators, listed, reordered
 from algpf.algebra.polynomials.formats import Generators, element_of, parse_order
@@ -144,7 +144,14 @@ class _Engine:
         return self if self.verify or self.method != "auto" else None
 
     def __call__(self, generators: Iterable[Element], ring: OrderedRing, run: Run) -> Basis:
-        generators = list(generators)
+        generators = [element for element in generators if not element.is_zero()]
+        is_plain = not ring.modulus and ring.order == ring.graded().order and len(generators) > 1
+        if self.verify and self.method == "auto" and is_plain:
+            # The proof finds the basis on its way, so no candidate is needed.
+            if (quick := quick_basis(generators, ring, run)) is not None:
+                return quick
+            if (proved := proved_basis(generators, ring, run)) is not None:
+                return proved
         basis = compute_basis(generators, ring, run, self.method, exact=self.verify)
         if not self.verify or basis.assurance is Assurance.PROVED:
             return basis
