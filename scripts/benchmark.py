@@ -58,7 +58,9 @@ def report(row: Row, folder: Path, repeats: int, peer_timeout: float) -> bool:
     if ours.failure:
         print(f"| {row.name} | {cost(ours)} | | | MISSED | none |", flush=True)
         return False
-    jobs = [replace(job, timeout=min(job.timeout, peer_timeout)) for job in row.peers]
+    # A peer that was stopped any sooner would say nothing of the target.
+    needed = 1.1 * max(row.min_speedup or 1, 1) * ours.seconds
+    jobs = [replace(job, timeout=min(max(job.timeout, needed), peer_timeout)) for job in row.peers]
     peers = [(job.label, best_of(job, folder, repeats)) for job in jobs if peer_timeout > 0]
     verdicts = [("checked", row.check(ours.answer))] if row.check else []
     verdicts += [
