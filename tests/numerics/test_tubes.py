@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given, strategies
 
 from algpf.numerics.bands import Band
+from algpf.numerics.linear import System
 from algpf.numerics.series import Arc, Point
 from algpf.numerics.terms import Terms
 from algpf.numerics.tubes import Prover
@@ -111,3 +112,21 @@ def test_a_band_holds_the_exact_values(seed):
     assert (
         low < sum(c * np.prod([point[k] for k in factors] or [1]) for c, factors in exact[0]) < high
     )
+
+
+@pytest.mark.parametrize("size", [1, 7, 37])
+def test_the_bounds_on_the_inverse_are_those_of_the_dense_matrices(run, isa, size):
+    draw = np.random.default_rng(size)
+    linear = draw.normal(size=(size, size)) * (draw.random((size, size)) < 0.2) + 9 * np.eye(size)
+    rows = [
+        [(1.0, (i, i)), (1.0, (size,)), *((a, (j,)) for j, a in enumerate(row) if a)]
+        for i, row in enumerate(linear)
+    ]
+    z, direction, weights = draw.random((3, size + 1))
+    vector = draw.random(size)
+    kernel = System(Terms.of(rows), size + 1).factor(z).kernel
+    bounds = run.kernel(lambda c: kernel.inverse_bounds(direction[None], weights, vector[None], c))
+    inverse = abs(np.linalg.inv(linear + np.diag(2 * z[:size])))
+    assert 0 <= bounds[0].max() < 1e-13
+    assert bounds[1, :size] == pytest.approx(inverse @ (2 * direction * weights)[:size], rel=1e-12)
+    assert bounds[2, :size] == pytest.approx(inverse @ vector, rel=1e-12)

@@ -1,4 +1,6 @@
 // The heavy sums of the interval test. numerics/tubes.py accounts for their rounding.
+#include <array>
+#include <bit>
 #include <cmath>
 #include <numeric>
 
@@ -7,9 +9,28 @@
 namespace algpf::numerics {
 namespace {
 
-// This many rows of the inverse are computed together. Their alignment is that of any allocator.
-constexpr int lanes = 16;
-using Lanes = double __attribute__((vector_size(8 * lanes), aligned(8)));
+// Rows of the inverse, computed together. A vector wider than the machine's would live in memory,
+// so they are two of its own, with the alignment of any allocator.
+template <int Width>
+struct Rows {
+    typedef double Half __attribute__((vector_size(8 * Width), aligned(8)));
+    typedef std::int64_t Bits __attribute__((vector_size(8 * Width)));
+
+    ALGPF_INLINE friend Rows operator*(double a, const Rows& b) { return {a * b.low, a * b.high}; }
+    ALGPF_INLINE Rows& operator*=(double a) { return low *= a, high *= a, *this; }
+    ALGPF_INLINE void operator+=(const Rows& other) { low += other.low, high += other.high; }
+    ALGPF_INLINE void operator-=(const Rows& other) { low -= other.low, high -= other.high; }
+    ALGPF_INLINE Rows sizes() const {
+        return {Half(Bits(low) & INT64_MAX), Half(Bits(high) & INT64_MAX)};
+    }
+    ALGPF_INLINE static Rows unit(int row) {
+        std::array<double, 2 * Width> entries{};
+        entries[row] = 1;
+        return std::bit_cast<Rows>(entries);
+    }
+
+    Half low, high;
+};
 
 // The matrices share their places, which are listed by column. Rows and columns are pivots here.
 struct Job {
@@ -19,16 +40,13 @@ struct Job {
     Vector weights;
 };
 
-ALGPF_INLINE void add_size(Lanes& sum, const Lanes& value, double weight) {
-    for (int lane = 0; lane < lanes; ++lane) sum[lane] += std::abs(value[lane]) * weight;
-}
-
+template <int Width>
 ALGPF_INLINE void bound_rows(const Job& job, int first, double* sums) {
-    const int size = job.lu.size();
-    Vector storage(std::size_t(size) * lanes);
-    Lanes* inverse = reinterpret_cast<Lanes*>(storage.data());
-    for (int lane = 0; lane < lanes && first + lane < size; ++lane) inverse[first + lane][lane] = 1;
-    job.lu.solve_transposed(inverse, first);
+    using Lanes = Rows<Width>;
+    const int size = job.lu.size(), end = std::min(size, first + 2 * Width);
+    std::vector<Lanes> inverse(size);
+    for (int row = first; row < end; ++row) inverse[row] = Lanes::unit(row - first);
+    job.lu.solve_transposed(inverse.data(), first);
     Lanes* out = reinterpret_cast<Lanes*>(sums);
     for (const Vector& matrix : job.matrices) {
         Lanes sum{};
@@ -36,28 +54,28 @@ ALGPF_INLINE void bound_rows(const Job& job, int first, double* sums) {
             Lanes product{};
             for (int e = job.starts[j]; e < job.starts[j + 1]; ++e)
                 product += matrix[e] * inverse[job.rows[e]];
-            if (&matrix == job.matrices.data() && j >= first && j < first + lanes) {
-                Lanes unit{};
-                unit[j - first] = 1, product -= unit;
-            }
-            add_size(sum, product, job.weights[j]);
+            if (&matrix == job.matrices.data() && j >= first && j < end)
+                product -= Lanes::unit(j - first);
+            sum += job.weights[j] * product.sizes();
         }
         *out++ = sum;
     }
     for (const Vector& vector : job.vectors) {
         Lanes sum{};
-        for (int i = 0; i < size; ++i) add_size(sum, inverse[i], vector[i]);
+        for (int i = 0; i < size; ++i) sum += vector[i] * inverse[i].sizes();
         *out++ = sum;
     }
 }
 
 ALGPF_AVX512 void bound_rows_avx512(const Job& job, int first, double* sums) {
-    bound_rows(job, first, sums);
+    bound_rows<8>(job, first, sums);
 }
 ALGPF_AVX2 void bound_rows_avx2(const Job& job, int first, double* sums) {
-    bound_rows(job, first, sums);
+    bound_rows<4>(job, first, sums);
 }
-void bound_rows_portable(const Job& job, int first, double* sums) { bound_rows(job, first, sums); }
+void bound_rows_portable(const Job& job, int first, double* sums) {
+    bound_rows<2>(job, first, sums);
+}
 
 }  // namespace
 
@@ -88,13 +106,15 @@ Vector Quadratic::inverse_bounds(const Linearised& at, Values directions, Values
         job.vectors.push_back(picked(vectors.subspan(first, size), pivots.row));
 
     const std::size_t count = job.matrices.size() + job.vectors.size();
-    const auto bound = active_isa() == Isa::avx512 ? bound_rows_avx512
-                       : active_isa() == Isa::avx2 ? bound_rows_avx2
-                                                   : bound_rows_portable;
+    using Choice = std::pair<decltype(&bound_rows_portable), std::size_t>;
+    const Choice choice = active_isa() == Isa::avx512 ? Choice(bound_rows_avx512, 16)
+                          : active_isa() == Isa::avx2 ? Choice(bound_rows_avx2, 8)
+                                                      : Choice(bound_rows_portable, 4);
+    const std::size_t lanes = choice.second;
     Vector result(count * n);
     parallel_for(control, (size + lanes - 1) / lanes, [&](std::size_t block, int) {
         Vector sums(count * lanes);
-        bound(job, int(block * lanes), sums.data());
+        choice.first(job, int(block * lanes), sums.data());
         for (std::size_t k = block * lanes; k < std::min(size, (block + 1) * lanes); ++k)
             for (std::size_t m = 0; m < count; ++m)
                 result[m * n + pivots.column[k]] = sums[m * lanes + k % lanes];
