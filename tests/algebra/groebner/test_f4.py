@@ -73,6 +73,16 @@ def test_bases_equal_sympys(seed, kind, prime, exact):
     assert (basis.assurance == Assurance.PROVED) == bool(prime and exact)
 
 
+@pytest.mark.parametrize("prime", [32003, 2**30 - 35, 2**30 + 3, 1500000001, PRIME])
+def test_long_sums_carry_in_time_at_every_length_of_prime(run, isa, prime):
+    """A word holds from four products to millions. FLINT reduces the basis over Q instead."""
+    equations = katsura(7).equations
+    lifted = reduced_basis(equations, grevlex(7), run)
+    integral = [equations[0].context().from_dict(lifted.terms(i)) for i in range(len(lifted))]
+    found = reduced_basis_mod(modular(equations, prime), grevlex(7), run)
+    assert list(found) == [p / p.leading_coefficient() for p in modular(integral, prime)]
+
+
 def test_every_instruction_set_and_thread_count_gives_one_basis(isa):
     system = cyclic(6)
     plain = reduced_basis_mod(modular(system.equations, PRIME), grevlex(6), Run(jobs=1), True)
