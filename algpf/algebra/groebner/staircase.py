@@ -4,12 +4,10 @@ import math
 from collections.abc import Iterator, Sequence
 from itertools import islice
 
-from flint import fmpz_mpoly, fmpz_mpoly_ctx
-
 from algpf.algebra.polynomials.ordered_ring import minimal
 from algpf.algebra.polynomials.orders import Monomial
 
-# Up to here, counting the standard monomials is quicker than the Hilbert series.
+# Up to here, counting the standard monomials is quicker than splitting the ideal.
 _COUNT_LIMIT = 20_000
 
 
@@ -39,32 +37,37 @@ def dimension_and_degree(leads: Sequence[Monomial], size: int) -> tuple[int, int
         count = sum(1 for _ in islice(standard_monomials(leads, size), _COUNT_LIMIT))
         if count < _COUNT_LIMIT:
             return (0 if count else -1), count
-    # Each factor 1 - t of the numerator lowers the dimension by one; the degree is what remains.
-    numerator, order = _hilbert_numerator(leads), 0
-    while not (value := sum(int(c) * math.comb(int(m[0]), order) for m, c in numerator.terms())):
-        order += 1
-    return size - order, abs(value)
+    return _by_pivots(leads, size)
 
 
-def _hilbert_numerator(leads: Sequence[Monomial]) -> fmpz_mpoly:
-    """Split on a pivot p, by N(I) = N(I + p) + t^deg(p) N(I : p), until all leads are coprime."""
-    t = fmpz_mpoly_ctx.get(("t",), "lex").gen(0)  # Sparse, since exponents may be huge.
-    total = 0 * t
-    pending = [(list(leads), 0)]
+def _by_pivots(leads: Sequence[Monomial], size: int) -> tuple[int, int]:
+    """Split the ideal I on a pivot p, into I + p and I : p, until all leads are coprime.
+
+    The Hilbert series of the parts add up, but for a shift. So the dimension is their greatest,
+    and the degree is the sum over the parts that have it. The others need not be finished.
+    """
+    dimension, degree = -1, 0
+    pending = [(list(leads), False)]
     while pending:
-        monomials, shift = pending.pop()
-        uses = [sum(map(bool, column)) for column in zip(*monomials, strict=True)]
-        if max(uses, default=0) <= 1:
-            product = t**shift
-            for monomial in monomials:
-                product *= 1 - t ** sum(monomial)
-            total += product
+        monomials, is_minimal = pending.pop()
+        # Each variable of which a power leads takes away one dimension.
+        bounded = {m.index(max(m)) for m in monomials if m.count(0) == size - 1}
+        if size - len(bounded) < dimension or (0,) * size in monomials:
             continue
-        variable = uses.index(max(uses))
+        monomials = monomials if is_minimal else minimal(monomials)
+        uses = [len(column) - column.count(0) for column in zip(*monomials, strict=True)]
+        if max(uses, default=0) <= 1:
+            if size - len(monomials) > dimension:
+                dimension, degree = size - len(monomials), 0
+            if size - len(monomials) == dimension:
+                degree += math.prod(map(sum, monomials))
+            continue
+        # On a variable without a bound, one part loses the variable and the other bounds it.
+        variable = max(range(size), key=lambda i: (uses[i] > 1 and i not in bounded, uses[i]))
         powers = sorted(m[variable] for m in monomials if 0 < m[variable] < sum(m))
-        power = powers[len(powers) // 2]
-        pivot = shifted((0,) * len(uses), variable, power)
-        pending.append(([m for m in monomials if m[variable] < power] + [pivot], shift))
-        quotient = (shifted(m, variable, -min(power, m[variable])) for m in monomials)
-        pending.append((minimal(quotient), shift + power))
-    return total
+        power = powers[len(powers) // 2 if variable in bounded else -1]
+        pivot = shifted((0,) * size, variable, power)
+        pending.append(([m for m in monomials if m[variable] < power] + [pivot], True))
+        quotient = [shifted(m, variable, -min(power, m[variable])) for m in monomials]
+        pending.append((quotient, False))
+    return dimension, degree
