@@ -19,8 +19,6 @@ from algpf.studies.common.drawing import format_of
 if TYPE_CHECKING:
     from algpf.runtime.result import Result
 
-_PIECE = 1 << 16  # A line may be a whole basis, and copies of this many characters stay cached.
-
 
 class Output(NamedTuple):
     """Where a command's result goes: to standard output, to `files`, and to a figure."""
@@ -57,7 +55,7 @@ class Output(NamedTuple):
                 (save or result.save)(path)
                 saved.append(path)
         with step():
-            show([result.to_json()] if self.as_json else _report(result, saved))
+            show([result.json_pieces()] if self.as_json else _report(result, saved))
         for path in saved:
             remark(f"Saved the result to {path}.")
         if self.plot is not None:
@@ -79,8 +77,8 @@ def _report(result: Result, saved: Sequence[Path]) -> Iterator[str]:
             yield "To save the full polynomials, add --output FILE.json or --output FILE.txt."
 
 
-def show(lines: Iterable[str]) -> None:
-    """Print on standard output."""
+def show(lines: Iterable[str | Iterable[str]]) -> None:
+    """Print on standard output. A line may come in pieces."""
     try:
         _write(sys.stdout, lines)
     except BrokenPipeError:
@@ -95,13 +93,13 @@ def remark(line: str) -> None:
         _write(sys.stderr, [line])
 
 
-def _write(stream: TextIO | None, lines: Iterable[str]) -> None:
+def _write(stream: TextIO | None, lines: Iterable[str | Iterable[str]]) -> None:
     if stream is None:  # It was closed when the program started.
         return
     try:
         for line in lines:
-            for start in range(0, len(line), _PIECE):
-                stream.write(printable(line[start : start + _PIECE]))
+            for piece in [line] if isinstance(line, str) else line:
+                stream.write(printable(piece))
             stream.write("\n")
         stream.flush()
     except OSError:

@@ -5,7 +5,7 @@ import dataclasses
 import io
 import json
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence, Sized
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Sized
 from dataclasses import dataclass
 from enum import Enum
 from fractions import Fraction
@@ -80,7 +80,11 @@ class Result:
 
     def to_json(self) -> str:
         """Return the text of `to_dict`."""
-        return json.dumps(self.to_dict(), check_circular=False)
+        return "".join(self.json_pieces())
+
+    def json_pieces(self) -> Iterator[str]:
+        """Yield the text of `to_json` in pieces, so that a long one need not be held at once."""
+        yield json.dumps(self.to_dict(), check_circular=False)
 
     def to_pandas(self, table: str | None = None) -> Any:
         """Return one of the result's tables as a DataFrame: by default, what a .csv file holds."""

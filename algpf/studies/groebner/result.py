@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Unpack
@@ -151,16 +151,17 @@ class GroebnerBasis(Result):
         data: dict[str, Any] = json.loads(self.to_json())
         return data
 
-    def to_json(self) -> str:
-        """Return the text of `to_dict`, written directly, as a basis can have millions of terms."""
+    def json_pieces(self) -> Iterator[str]:
+        """Write the text of `to_dict` directly, as a basis can have millions of terms."""
         found, names = self._basis.found, json.dumps(self._basis.ring.names)
-        pieces = [json.dumps(plain_fields(self))[:-1], ', "basis": [']
         if isinstance(found, tuple) or self._shown.start:
-            pieces.append(", ".join(json.dumps(element.to_dict()) for element in self.basis))
+            elements = (json.dumps(element.to_dict()) for element in self.basis)
         else:
-            for index, terms in enumerate(found.json_terms()):
-                pieces += ", " * bool(index), f'{{"variables": {names}, "terms": [', terms, "]}"
-        return "".join([*pieces, "]}"])
+            elements = (f'{{"variables": {names}, "terms": [{t}]}}' for t in found.json_terms())
+        yield f'{json.dumps(plain_fields(self))[:-1]}, "basis": ['
+        for index, element in enumerate(elements):
+            yield from (", " * bool(index), element)
+        yield "]}"
 
     @staticmethod
     def from_dict(data: Mapping[str, Any]) -> GroebnerBasis:
