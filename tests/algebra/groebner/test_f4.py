@@ -75,7 +75,7 @@ def test_bases_equal_sympys(seed, kind, prime, exact):
 
 @pytest.mark.parametrize("prime", [32003, 2**30 - 35, 2**30 + 3, 1500000001, PRIME])
 def test_long_sums_carry_in_time_at_every_length_of_prime(run, isa, prime):
-    """A word holds from four products to millions. FLINT reduces the basis over Q instead."""
+    """A word holds from four products to millions. The reference is the basis over Q."""
     equations = katsura(7).equations
     lifted = reduced_basis(equations, grevlex(7), run)
     integral = [equations[0].context().from_dict(lifted.terms(i)) for i in range(len(lifted))]

@@ -35,7 +35,16 @@ def test_verify_upgrades_the_assurance(order, modulus):
     assert (plain.assurance, verified.assurance) == ("probabilistic", "proved")
 
 
-def test_an_engine_that_always_answers_one_is_not_believed(monkeypatch):
+def test_a_basis_taken_from_the_proof_is_that_of_buchberger():
+    # Too high in degree for the quick try, and with solutions at infinity.
+    system = ["x^5*y^5 - z", "x^2*z - y", "x*y*z - 2*x + 1"]
+    proved = algpf.groebner(system, verify=True)
+    assert (proved.assurance, proved.method) == ("proved", "f4")
+    assert proved == algpf.groebner(system, method="buchberger")
+
+
+@pytest.mark.parametrize("method", ["f4", None])
+def test_an_engine_that_always_answers_one_is_not_believed(monkeypatch, method):
     honest = basis_module._by_f4
 
     def wrong(generators, ring, run, exact):
@@ -44,6 +53,6 @@ def test_an_engine_that_always_answers_one_is_not_believed(monkeypatch):
         return Basis(ring, (ring.context.constant(1),), "f4", Assurance.PROBABILISTIC)
 
     monkeypatch.setattr(basis_module, "_by_f4", wrong)
-    result = algpf.groebner(["x^5*y^5-1", "x^2-y"], method="f4", verify=True)
+    result = algpf.groebner(["x^5*y^5-1", "x^2-y"], method=method, verify=True)
     assert result.assurance == "partial"
     assert "could not be verified" in result.notes[0]
