@@ -67,6 +67,9 @@ EXACT = method("exact, the only one."), ranges()
 FEEDER = (
     Option("--controls", "hold|follow", "Whether taps and switched shunts act; hold by default."),
     Option("--load-law", "keep|opendss", "A feeder's loads outside their vminpu and vmaxpu."),
+    Option(
+        "--hour", "H", "Take a feeder's loads and outputs from their shapes, at this hour.", float
+    ),
 )
 FAMILY = Option(
     "--family",

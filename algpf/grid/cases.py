@@ -32,6 +32,7 @@ def load(
     define: Definitions = None,
     controls: str | None = None,
     load_law: str | None = None,
+    hour: float | None = None,
 ) -> Network:
     """Read a network. An OpenDSS script gives a `Feeder`.
 
@@ -39,7 +40,7 @@ def load(
     pandapower network, a networkx graph or a `Network`. `set` gives parameters new values,
     and its `base_kv` is the voltage of a spreadsheet that names none.
     """
-    return as_grid(case, set, define, controls, load_law, None)
+    return as_grid(case, set, define, controls, load_law, None, hour=hour)
 
 
 def as_grid(
@@ -49,8 +50,11 @@ def as_grid(
     controls: str | None = None,
     load_law: str | None = None,
     usual_law: Literal["keep", "opendss"] | None = "keep",
+    hour: float | None = None,
 ) -> Network:
     """Return what a study was given as a network or a feeder, with the values of `set`."""
+    if hour is not None:
+        raise InputError("--hour needs load shapes, which are not read.")
     network, values = read_case(case, set, three_phase=True)
     if network.phases is not None:
         network = cast("Feeder", network).choosing(controls, load_law, usual_law)

@@ -18,6 +18,7 @@ MEANINGS = {
     "define": 'New parameters, and the rates at which each moves others: {"solar": {"Pd2": -1}}.',
     "controls": "A feeder's taps and capacitors: hold, the default, or follow.",
     "load_law": "A feeder's loads outside vminpu and vmaxpu: keep their law, or do as in opendss.",
+    "hour": "Take a feeder's loads and outputs from their shapes, at this hour.",
     "ranges": "None, since nothing here varies.",
     "seed": "Seed of every random choice.",
     "jobs": "Threads to use; all cores by default.",

@@ -66,6 +66,7 @@ def boundary(
     define: Definitions = None,
     controls: str | None = None,
     load_law: str | None = None,
+    hour: float | None = None,
     **options: Unpack[RunOptions],
 ) -> Boundary:
     """Return the parameter values at which two power flow solutions meet.
@@ -83,7 +84,7 @@ def boundary(
     """
     run = Run(**options)
     params = [params] if isinstance(params, str) else list(params or ("lam",))
-    network = as_grid(case, set, with_groups(define, params), controls, load_law)
+    network = as_grid(case, set, with_groups(define, params), controls, load_law, hour=hour)
     method = checked_method(network, method, branches=branches)
     parameters, sharing = parse_parameters(network, params), parse_sharing(network, share_slack)
     names = tuple(parameter.name for parameter in parameters)

@@ -90,6 +90,7 @@ def equivalent(
     define: Definitions = None,
     controls: str | None = None,
     load_law: str | None = None,
+    hour: float | None = None,
     **options: Unpack[RunOptions],
 ) -> Equivalent | Reduction | Area:
     """Return the load that a network presents to its slack, or the part behind `at` to that bus.
@@ -109,7 +110,9 @@ def equivalent(
     pandapower: A JSON file to which to write the reduced network for pandapower.
     """
     run = Run(**options)
-    whole = as_grid(case, set, define, controls, load_law, "keep" if closed_form else "opendss")
+    whole = as_grid(
+        case, set, define, controls, load_law, "keep" if closed_form else "opendss", hour=hour
+    )
     params = [params] if isinstance(params, str) else list(params)
     is_one = (
         ties is None and below is None and (isinstance(at, str) or not isinstance(at, Iterable))

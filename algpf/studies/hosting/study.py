@@ -51,6 +51,7 @@ def hosting(
     define: Definitions = None,
     controls: str | None = None,
     load_law: str | None = None,
+    hour: float | None = None,
     **options: Unpack[RunOptions],
 ) -> Hosting:
     """Return the most power that each bus can take alone, and the limit that binds.
@@ -64,7 +65,7 @@ def hosting(
     region: With two buses, also trace what they can take together.
     """
     run = Run(**options)
-    network = as_grid(case, set, define, controls, load_law)
+    network = as_grid(case, set, define, controls, load_law, hour=hour)
     sites, factor = network.sites(buses), real(power_factor, "--power-factor")
     if not sites:
         raise InputError(f"{network.name} has only slack buses.")

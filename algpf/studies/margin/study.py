@@ -68,6 +68,7 @@ def margin(
     define: Definitions = None,
     controls: str | None = None,
     load_law: str | None = None,
+    hour: float | None = None,
     **options: Unpack[RunOptions],
 ) -> Margin:
     """Return how far the load can grow from the operating point.
@@ -109,7 +110,7 @@ def margin(
     }
     _check_kind(flag, params, excluded)
     network = as_grid(
-        case, set, with_groups(define, [*(direction or ()), *params]), controls, load_law
+        case, set, with_groups(define, [*(direction or ()), *params]), controls, load_law, hour=hour
     )
     method = checked_method(network, method, branches=branches, global_bound=global_bound)
     if nearest:

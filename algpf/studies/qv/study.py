@@ -42,6 +42,7 @@ def qv(
     define: Definitions = None,
     controls: str | None = None,
     load_law: str | None = None,
+    hour: float | None = None,
     **options: Unpack[RunOptions],
 ) -> QVCurves:
     """Return the QV curve and the reactive margin of each bus, the weakest first.
@@ -52,7 +53,7 @@ def qv(
     ranges: The voltages to cover, as in {"V": (0.5, 1.1)}. They always include the bus's own.
     """
     run = Run(**options)
-    network = as_grid(case, set, define, controls, load_law)
+    network = as_grid(case, set, define, controls, load_law, hour=hour)
     window = parse_ranges(ranges, [parse_parameter(network, "V")]).get("V", _WINDOW)
     if not (chosen := list(network.load_points(buses))):
         raise InputError(f"{network.name} has no PQ bus, and so no QV curve.")

@@ -55,6 +55,7 @@ def region(
     define: Definitions = None,
     controls: str | None = None,
     load_law: str | None = None,
+    hour: float | None = None,
     **options: Unpack[RunOptions],
 ) -> Any:
     """Return the secure `Region` round the case as given, or with `box` a `SafeBox`.
@@ -73,7 +74,7 @@ def region(
     """
     run = Run(**options)
     params = [params] if isinstance(params, str) else list(params or ())
-    network = as_grid(case, set, with_groups(define, params), controls, load_law)
+    network = as_grid(case, set, with_groups(define, params), controls, load_law, hour=hour)
     parameters, events = parse_parameters(network, params), parse_outages(network, outages)
     names, kinds = tuple(p.name for p in parameters), parse_kinds(network, limits)
     if box:

@@ -51,6 +51,7 @@ def solve(
     switch_pv: bool = False,
     controls: str | None = None,
     load_law: str | None = None,
+    hour: float | None = None,
     complex: bool = False,
     digits: int | None = None,
     certificate: FilePath | None = None,
@@ -70,6 +71,7 @@ def solve(
     switch_pv: bool = False,
     controls: str | None = None,
     load_law: str | None = None,
+    hour: float | None = None,
     variables: Iterable[object] | None = None,
     complex: bool = False,
     digits: int | None = None,
@@ -101,11 +103,11 @@ def solve(
         from algpf.studies.solve import systems
         from algpf.studies.solve.listing import Listing
 
-        if controls or load_law or method not in (None, "exact", "homotopy"):
+        if controls or load_law or hour is not None or method not in (None, "exact", "homotopy"):
             raise InputError("A polynomial system takes the method exact or homotopy.")
         listing = Listing(complex, digits)
         return systems.solve(case, variables, set, run, method, start, listing, certificate)
-    network = as_grid(cast(Case, case), set, None, controls, load_law, None)
+    network = as_grid(cast(Case, case), set, None, controls, load_law, None, hour=hour)
     lists_roots = complex or digits is not None or certificate is not None
     if network.phases is not None:
         from algpf.studies.solve import feeder
