@@ -87,7 +87,8 @@ def follow_modes(
             guard = legs[-1].guard if switch < 0 else legs[-1].guard - len(switches)
             return Course(legs, end.z, modes, guard)
         if switches.following(np.array([switch]), modes)["jumps"][0]:
-            settled = settle(equations, end.z, modes, run, switch)
+            due = switches.due_with(switch, end.z, end.tangent, modes)
+            settled = settle(equations, end.z, modes, run, due)
             if not settled.succeeded or np.array_equal(settled.modes, modes):
                 outcome = Outcome.HUNTS if settled.succeeded else settled.outcome
                 return Course(legs, end.z, modes, switch=switch, outcome=outcome)

@@ -166,6 +166,20 @@ class Switches:
         soonest = broken[delays == delays.min()]
         return np.asarray(soonest[np.unique(self.owners[soonest], return_index=True)[1]])
 
+    def due_with(self, guard: int, z: Floats, tangent: Floats, modes: Modes) -> Indices:
+        """Return a guard that runs out on a curve, and then any with its delay that do there too.
+
+        Parallel tap changers watch one voltage, so none of them is first.
+        """
+        delays = self.following(np.arange(len(self)), modes)["delay"]
+        is_tied = (delays == delays[guard]) & (self.owners != self.owners[guard])
+        is_tied &= abs(self.slacks(z, modes)) <= TOLERANCE
+        if delays[guard] == AT_ONCE or not is_tied.any():
+            return np.array([guard])
+        tied = np.flatnonzero(is_tied)
+        falls = self.guards.at(modes).select(tied).rate(z, tangent) < -TOLERANCE
+        return np.append(guard, tied[falls])
+
     def after(self, guards: Indices, modes: Modes) -> Modes:
         """Return the modes to which these guards lead."""
         changed = modes.copy()

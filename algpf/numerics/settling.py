@@ -57,17 +57,17 @@ def settle(
     z: Floats,
     modes: Modes,
     run: Run,
-    guard: int | None = None,
+    guard: int | Indices | None = None,
     factors: Factors | None = None,
 ) -> Settled:
-    """Change modes, from a solution and beginning with a `guard` at zero, until none is due.
+    """Change modes, from a solution and beginning with each `guard` at zero, until none is due.
 
     The `factors` of a Jacobian nearby save work.
     """
     switches = equations.switches
     stepper, changed = _Stepper(switches, modes), np.zeros(len(modes), bool)
     tried, rounds = set[bytes](), 0
-    due = switches.due(z, modes) if guard is None else np.array([guard])
+    due = switches.due(z, modes) if guard is None else np.atleast_1d(guard)
     for _ in range(20 + len(switches) + len(switches.transitions)):
         if not len(due):
             return Settled(Outcome.SETTLED, z, modes, factors=factors)

@@ -131,11 +131,23 @@ def test_a_plant_that_an_outage_parts_from_its_bus_holds_its_own_with_a_warning(
     assert any("bus 3 hold their own voltage" in note for note in outage.notes)
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", [*range(12), 74])
 def test_small_steps_give_the_margin_with_limits_taps_and_shunts(seed):
     network = with_controls(seed)
     result = algpf.margin(network, prove=False, **FOLLOW)
     assert result.lam == pytest.approx(small_step_margin(network), abs=1e-5)
+
+
+def test_parallel_tap_changers_step_together_as_one_transformer_does():
+    control = TapControl(even_steps(Fraction(9, 10), Fraction(11, 10), 17), 0.95, 1.05)
+    pair = behind_a_tap(control, x=0.2)
+    pair = pair.replace(branches=pair.all_branches * 2)
+    limited = {"controls": "follow", "limits": ["voltage"], "set": {"Vmin": 0.9}}
+    one, two = (algpf.margin(each, **limited) for each in (behind_a_tap(control), pair))
+    assert two.lam == pytest.approx(one.lam)
+    halfway = algpf.margin(pair, controls="follow", limits=["line"], set={"rating": "110MVA"})
+    first, second = halfway.controls.values()
+    assert 0.9 < first == second < 1
 
 
 def test_a_tap_that_runs_out_gives_the_margin_of_its_last_position():
