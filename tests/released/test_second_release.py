@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import re
 from pathlib import Path
 
 import pytest
@@ -22,6 +23,13 @@ def test_a_result_has_all_its_data(name):
         assert type(result) is getattr(algpf, name.partition("-")[0])
         assert holds(result.to_dict(), json.loads((FILES / f"{name}.json").read_text()))
         assert result.summary()
+
+
+def test_each_type_of_result_of_that_release_is_stored():
+    manual = (FILES.parent / "manual" / "python.md").read_text()
+    listed = set(re.findall(r"`(\w+)`", re.search(r"\| The base of (`Info.*)", manual)[1]))
+    for suffix in "json", "pickle":
+        assert listed <= {path.stem.partition("-")[0] for path in FILES.glob(f"*.{suffix}")}
 
 
 def test_a_feeder_and_its_model_answer_as_the_script_does():

@@ -28,6 +28,22 @@ if __name__ == "__main__":
         "Outages": algpf.margin("ring5", outages="branches", whole_curves=False),
         "QVCurves": algpf.qv("chain3", [3]),
         "Hosting": algpf.hosting("three_phase"),
+        "Area": algpf.equivalent("ring5", ties=[2, 5], tolerance=0.01),
+        "Boundary": algpf.boundary("two_bus", ["Pd2", "Qd2"], points=12),
+        "Counts": algpf.count("mesh3"),
+        "CrossCheck": algpf.check("two_bus"),
+        "Discriminant": algpf.discriminant(["x^3 + p*x + q"], ["p", "q"]),
+        "Equations": algpf.equations("two_bus", ["V"]),
+        "GroebnerBasis": algpf.groebner(["a*x - y", "x*y - sqrt(2)"], params=["a"]),
+        "Info": algpf.info("three_phase"),
+        "Margin": algpf.margin("two_bus", whole_curves=False),
+        "Nearest": algpf.margin("mesh3", nearest=True, params=["Pd2", "Pd3"], whole_curves=False),
+        "OptimalPowerFlow": algpf.opf("mesh3"),
+        "Reduction": algpf.equivalent("tree5", at=[2], closed_form=True, ranges=window),
+        "Roots": algpf.solve(["x^3 - 2"], complex=True, digits=20),
+        "Solutions": algpf.solve("mesh3"),
+        "Stability": algpf.stability([["-a", 1], [1, -1]], ["a"]),
+        "Sweep": algpf.sweep("two_bus", {"lam": (1, 3)}, points=4),
     }
     for name, value in (results | {"Feeder": feeder, "Network": model.reduced()}).items():
         (folder / f"{name}.pickle").write_bytes(pickle.dumps(value))
