@@ -20,7 +20,15 @@ flint.fmpz(2**521 - 1).__mul__(2**607 - 1).__add__(2).factor()
 """
 
 
-def test_a_long_job_shows_progress_and_ends_on_ctrl_c():
+@pytest.fixture
+def ctrl_c():
+    """A shell starts a background job with SIGINT ignored, and its children would inherit that."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+def test_a_long_job_shows_progress_and_ends_on_ctrl_c(ctrl_c):
     screen, terminal = pty.openpty()
     command = [sys.executable, "-m", "algpf", *LONG_JOB]
     environment = os.environ | {"TERM": "xterm"}
@@ -39,7 +47,7 @@ def test_a_long_job_shows_progress_and_ends_on_ctrl_c():
 
 
 @pytest.mark.parametrize(("seconds", "status"), [(0, 130), (0.01, 3)])
-def test_the_watchdog_ends_a_call_that_python_cannot(seconds, status):
+def test_the_watchdog_ends_a_call_that_python_cannot(seconds, status, ctrl_c):
     command = [sys.executable, "-c", STUCK_IN_FLINT.format(seconds=seconds)]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as job:
         try:
