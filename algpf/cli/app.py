@@ -7,6 +7,7 @@ import sys
 from collections.abc import Sequence
 
 from algpf._kernels._core import watch_interrupt, watch_limits
+from algpf.cli.headings import USES, use_of
 from algpf.cli.output import Output, remark, show
 from algpf.cli.progress import BAR
 from algpf.runtime.errors import AlgpfError, InputError, LimitError
@@ -20,10 +21,21 @@ usage: algpf COMMAND [options]
 
 The AC power flow equations as exact polynomials.
 
-commands:
 {commands}
 
 Example: algpf boundary two_bus --param V --param Pd2 --param Qd2"""
+
+
+def _overview(texts: dict[str, str]) -> list[str]:
+    """Return the program's help, with the first line of each command's under its use."""
+    width = max(map(len, texts)) + 2
+    sections = []
+    for use in USES:
+        names = [name for name in texts if use_of(name) == use]
+        lines = [f"  {name:{width}}{texts[name].splitlines()[0]}" for name in names]
+        if lines:
+            sections.append("\n".join([f"{use}:", *lines]))
+    return _OVERVIEW.format(commands="\n\n".join(sections)).splitlines()
 
 
 def _dispatch(name: str = "--help", *words: str) -> None:
@@ -35,8 +47,7 @@ def _dispatch(name: str = "--help", *words: str) -> None:
     from algpf.cli.commands import COMMANDS
 
     if name in ("--help", "-h"):
-        lines = (f"  {key:12}{str(f.__doc__).splitlines()[0]}" for key, (f, _) in COMMANDS.items())
-        show(_OVERVIEW.format(commands="\n".join(lines)).splitlines())
+        show(_overview({key: str(action.__doc__) for key, (action, _) in COMMANDS.items()}))
         return
     if name not in COMMANDS:
         raise InputError(f"{name} is not a command. The commands are {', '.join(COMMANDS)}.")

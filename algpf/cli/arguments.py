@@ -8,6 +8,7 @@ import inspect
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, NoReturn
 
+from algpf.cli.headings import PURPOSES, purpose_of
 from algpf.cli.output import show
 from algpf.runtime.errors import InputError
 
@@ -48,7 +49,8 @@ class Option(NamedTuple):
     """A flag, or without dashes a positional argument, which is optional if it is in [brackets].
 
     A flag takes a value of `kind` for each word of `metavar`. `gather` turns the values of all its
-    occurrences into one argument, whose `keyword` is by default the flag's own name.
+    occurrences into one argument, whose `keyword` is by default the flag's own name. Without
+    a `group`, the help lists it where `headings` says.
     """
 
     flag: str
@@ -76,18 +78,23 @@ def parse(name: str, text: str, options: Sequence[Option], words: Sequence[str])
     `text` is the command's help. Of two flags with one keyword, the later in `options` decides.
     """
     description, _, example = inspect.cleandoc(text).partition("\n\nExample:")
+    positional = [option.metavar for option in options if not option.flag.startswith("-")]
     parser = _Parser(
         f"algpf {name}",
+        usage=" ".join(["%(prog)s", *positional, "[options]"]),
         description=description,
         epilog=f"Example:{example}",
         formatter_class=argparse.RawDescriptionHelpFormatter,
+        add_help=False,
         allow_abbrev=False,  # An abbreviation would break when a later version adds a flag.
     )
-    groups = {
-        title: parser.add_argument_group(title) for title in {o.group for o in options if o.group}
-    }
+    parser.add_argument("-h", "--help", action="help", help=argparse.SUPPRESS)
+    titles = dict.fromkeys([*PURPOSES, *(option.group for option in options if option.group)])
+    groups = {title: parser.add_argument_group(title) for title in titles}
     for option in options:
-        groups.get(option.group, parser).add_argument(option.flag, **_settings(option))
+        title = option.group or purpose_of(option.flag)
+        group = groups[title] if option.flag.startswith("-") else parser
+        group.add_argument(option.flag, **_settings(option))
     found = vars(parser.parse_args(words))
     return {
         option.keyword or option.flag.lstrip("-").replace("-", "_"): (

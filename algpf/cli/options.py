@@ -93,10 +93,10 @@ LIMITS = (
 OUTAGES = Option(
     "--outages",
     "LIST",
-    "all, branches, generators, a list such as 1-2,gen3,4-5+4-6, or a .txt file of one.",
+    "Contingencies: all, branches, generators, a list such as 1-2,gen3,4-5+4-6, or a .txt file.",
 )
 SHARE_SLACK = Option(
-    "--share-slack", "RULE", "Share the slack by pmax, pg, equal, or BUS:FACTOR,..."
+    "--share-slack", "RULE", "A distributed slack, shared by pmax, pg, equal, or BUS:FACTOR,..."
 )
 TRACE = method("trace, the only one.")
 CURVES = (
