@@ -2,6 +2,7 @@
 
 import functools
 import inspect
+import re
 from collections.abc import Callable, Mapping
 from typing import Any, TypeVar, cast, get_args, get_origin, get_type_hints
 
@@ -65,7 +66,7 @@ def public(function: F, **meanings: str) -> F:
     """Refuse unknown keywords, accept numpy and pandas values, and list every argument in `help`.
 
     `**options` stands for the keywords of `Run`. The docstring describes the function's own
-    arguments in lines of "name: meaning", and the shared ones are added to it.
+    arguments in lines of "name: meaning", and the shared ones are added before its example.
     """
     parameters = dict(inspect.signature(function).parameters)
     if parameters.pop("options", None):
@@ -80,13 +81,15 @@ def public(function: F, **meanings: str) -> F:
         named = {key: _native(function, key, value) for key, value in keywords.items()}
         return function(*leading, *arguments[len(leading) :], **named)
 
-    text = inspect.cleandoc(function.__doc__ or "")
+    text, *example = re.split(
+        r"(?=\n\n(?:Examples?:|>>>))", inspect.cleandoc(function.__doc__ or "")
+    )
     shared = [
         f"\n{name}: {meaning}"
         for name, meaning in (meanings | MEANINGS).items()
         if name in parameters and f"\n{name}: " not in text
     ]
-    call.__doc__ = text + "\n" * ("\n\n" not in text) + "".join(shared)
+    call.__doc__ = text + "\n" * ("\n\n" not in text) + "".join(shared + example)
     bare = [each.replace(annotation=each.empty) for each in parameters.values()]
     vars(call)["__signature__"] = inspect.Signature(bare)  # Spelt out, the types fill a screen.
     return cast(F, call)

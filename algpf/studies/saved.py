@@ -47,6 +47,10 @@ def load_result(path: FilePath) -> Any:
     """Open a result that `--output`, `--json` or `result.save` wrote, without recomputing it.
 
     path: The JSON file.
+
+    >>> algpf.margin("case9").save("margin.json")
+    >>> algpf.load_result("margin.json").lam
+    2.373926
     """
     name = printable(str(Path(path)))
     try:

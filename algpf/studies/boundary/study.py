@@ -81,6 +81,12 @@ def boundary(
     ranges: The extent of each axis, as in {"Pd2": (0, 2)}.
     points: About how many points to trace.
     branches: With one parameter, add all other real branches to the nose curves.
+
+    >>> region = algpf.boundary("two_bus", ["Pd2", "Qd2"])
+    >>> print(region.polynomial)
+    Pd2^2 - 2*Pd2*Qd2 + Qd2^2 + 4*Pd2 + 4*Qd2 - 4
+    >>> region.contains(0.25, 0.25), region.contains(1, 1)
+    (True, False)
     """
     run = Run(**options)
     params = [params] if isinstance(params, str) else list(params or ("lam",))

@@ -90,6 +90,9 @@ def check(
     """Compare the counts, solutions, polynomials and margins that independent methods give.
 
     params: Also confirm that the box, the formula and the certificates of `region` nest in these.
+
+    >>> algpf.check("two_bus").agree
+    True
     """
     run = Run(**options)
     params = [params] if isinstance(params, str) else list(params or ())

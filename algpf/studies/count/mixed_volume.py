@@ -32,6 +32,9 @@ def mixed_volume(
 
     supports: A system, as for `groebner`; or lists of exponent vectors, which may be negative.
     variables: The polynomials' unknowns. Other sympy symbols are then coefficients.
+
+    >>> algpf.mixed_volume(["x*y + x + y + 1", "x^2 + y + 1"])
+    3
     """
     if isinstance(supports, Iterator):
         supports = list(supports)

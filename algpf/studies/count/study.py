@@ -47,6 +47,10 @@ def count(
     graph: Instead of a case: a networkx graph, a graph6 string or a family such as "cycle:7".
     bus_type: Give every bus but the slack this type, "pq" or "pv".
     only: Compute just these bounds, even if they are costly. By default costly ones are left out.
+
+    >>> counts = algpf.count(graph="cycle:5", bus_type="pv")
+    >>> counts.binomial, counts.bkk, counts.actual
+    (70, 30, 30)
     """
     run = Run(**options)
     asked = [only] if isinstance(only, str) else list(only or ())

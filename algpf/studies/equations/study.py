@@ -102,6 +102,10 @@ def equations(
     form: rectangular, conjugate or voltage-current.
     format: That of the result's `text`: text, latex, sympy, msolve, singular, phcpack, julia,
         macaulay2 or bertini.
+
+    >>> system = algpf.equations("two_bus", ["V"])
+    >>> system.variables, len(system.to_sympy())
+    (('Vd2', 'Vq2'), 2)
     """
     writer = _WRITERS.get("phcpack" if format == "phc" else format.lower())
     if writer is None:

@@ -56,6 +56,9 @@ def discriminant(
     system: A file in msolve's format, or a list of polynomials as text or sympy expressions.
     params: The names that are parameters; by default, as for `groebner`.
     variables: The unknowns; by default, all other names.
+
+    >>> print(algpf.discriminant(["x^3 + p*x + q"], ["p", "q"]).polynomial)
+    4*p^3 + 27*q^2
     """
     from algpf.algebra.elimination.eliminants import singular_locus
 

@@ -57,6 +57,9 @@ def groebner(
     params: Names that belong to the coefficients. By default, those that sympy would put there.
     strategy: How to eliminate: auto, natural, treewidth or chordal.
     verify: Turn a probabilistic answer into a proof, or note why that failed.
+
+    >>> algpf.groebner(["x^2 + y^2 = 1", "x - 2*y"], order="lex").to_sympy()
+    [y**2 - 1/5, x - 2*y]
     """
     run = Run(**options)
     if strategy not in STRATEGIES:
@@ -116,6 +119,9 @@ def eliminate(
     modulus: Take a rational system modulo this prime.
     strategy: auto, natural, treewidth or chordal.
     verify: Turn a probabilistic answer into a proof, or note why that failed.
+
+    >>> algpf.eliminate(["x - t^2", "y - t^3"], ["t"]).to_sympy()
+    [x**3 - y**2]
     """
     return groebner(
         system,

@@ -63,6 +63,10 @@ def hosting(
     switch_pv: Turn a PV bus into PQ at a reactive limit, and go on.
     outages: The power must also fit after each of these, written as for `margin`.
     region: With two buses, also trace what they can take together.
+
+    >>> (site,) = algpf.hosting("case33bw", [18], set={"Vmax": 1.05}).sites
+    >>> site.mw, site.cause
+    (2.08555, 'Vmax at bus 18')
     """
     run = Run(**options)
     network = as_grid(case, set, define, controls, load_law, hour=hour)

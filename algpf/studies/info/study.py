@@ -68,7 +68,11 @@ class Info(Result):
 def info(
     case: Case, *, method: str | None = None, ranges: None = None, set: Settings = None
 ) -> Info:
-    """Read a case, and return its counts, its total load and anything that was left out."""
+    """Read a case, and return its counts, its total load and anything that was left out.
+
+    >>> algpf.info("ring5").headline()
+    'ring5: 5 buses, meshed'
+    """
     network = as_grid(case, set, usual_law=None)
     if network.phases is not None:
         return _of_feeder(network, network.phases)

@@ -94,6 +94,13 @@ def margin(
     whole_curves: Follow the nose curves down to no load and through the lower branch, or not. By
         default that is done up to 100 buses, and with `watch`, `ranges` or `branches`.
     method: exact adds the polynomial, and trace leaves it out. By default it is added if quick.
+
+    >>> limit = algpf.margin("case9")
+    >>> limit.lam, limit.cause, limit.weakest[0]
+    (2.373926, 'fold', 9)
+    >>> worst = algpf.margin("case9", outages="branches").outages[0]
+    >>> worst.name, worst.lam
+    ('9-4', 1.233883)
     """
     run = Run(**options)
     if direction is not None and not isinstance(direction, Mapping):

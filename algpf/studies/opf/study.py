@@ -64,6 +64,10 @@ def opf(
     merge: Join buses across lines of less than this impedance, in per unit.
     solver: clarabel or schur. By default it is chosen by size.
     export: Write the last relaxation to this file, in SDPA format.
+
+    >>> best = algpf.opf("mesh3")
+    >>> best.status, best.objective
+    ('optimal', 91.077)
     """
     run = Run(**options)
     _check_options(order, hierarchy, gap, sphere, solver)

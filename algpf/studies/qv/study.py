@@ -51,6 +51,9 @@ def qv(
     switch_pv: Turn a PV bus into PQ at a reactive limit, and go on.
     outages: Give each bus its worst curve, of the intact network and after each of these.
     ranges: The voltages to cover, as in {"V": (0.5, 1.1)}. They always include the bus's own.
+
+    >>> algpf.qv("case9", [5]).curves[0].margin_mvar
+    266.719
     """
     run = Run(**options)
     network = as_grid(case, set, define, controls, load_law, hour=hour)

@@ -71,6 +71,10 @@ def region(
     ranges: The values that each parameter may take, as in {"load_area1": (0, 20)}.
     tolerance: The error to aim at, as a share of a ray's length; 0.01 by default.
     pieces: The most pieces of the formula; 30 by default.
+
+    >>> secure = algpf.region("mesh3", ["Pd2", "Pd3"], limits=["voltage"])
+    >>> print(secure.usage(Pd2=1, Pd3=1))
+    0.57
     """
     run = Run(**options)
     params = [params] if isinstance(params, str) else list(params or ())

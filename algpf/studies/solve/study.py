@@ -92,6 +92,12 @@ def solve(
     complex: List the complex roots too.
     digits: Give the roots as text of so many digits too.
     certificate: Write a proof of the whole list of roots to this file, for `verify`.
+
+    >>> found = algpf.solve("mesh3")
+    >>> len(found.solutions), found.complex, found.complete
+    (4, 6, True)
+    >>> min(found.solutions[0].vm)
+    0.962923
     """
     run = Run(**options)
     given = {"min_voltage": min_voltage, "start": start, "switch_pv": switch_pv or None}

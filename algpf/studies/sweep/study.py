@@ -73,6 +73,9 @@ def sweep(
     solutions: Keep the real solutions at each point.
     maximize: Search among `samples` points for the most real solutions.
     certificate: With `maximize`, write the proof of the best count to this file, for `verify`.
+
+    >>> algpf.sweep("two_bus", {"lam": (1, 3)}, points=3).counts
+    (2, 1, 0)
     """
     run = Run(**options)
     if points is not None and (samples is not None or draw or maximize):

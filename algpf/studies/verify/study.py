@@ -42,6 +42,11 @@ def verify(file: FilePath, *, method: str | None = None, ranges: None = None) ->
     """Check a certificate that `solve` or `sweep` wrote, with none of the solver's code.
 
     file: The certificate.
+
+    >>> found = algpf.solve("mesh3", certificate="proof.json")
+    >>> checked = algpf.verify("proof.json")
+    >>> checked.accepted, checked.real, checked.complex
+    (True, 4, 6)
     """
     text = read_text(file)
     try:
