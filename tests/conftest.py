@@ -1,6 +1,7 @@
 """Settings and fixtures that all tests share."""
 
 import json
+import re
 from typing import NamedTuple
 
 import pytest
@@ -19,6 +20,24 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    return _no_skip_for_a_package((yield))
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_make_collect_report():
+    return _no_skip_for_a_package((yield))
+
+
+def _no_skip_for_a_package(report):
+    """Every Python package that a test uses is in the extra `test`, so a missing one is a fault."""
+    if report.skipped and re.search("could not import|andes is not", str(report.longrepr)):
+        report.outcome = "failed"
+        report.longrepr = f"{report.longrepr[2]}. It belongs in the extra `test` of pyproject.toml."
+    return report
 
 
 class Outcome(NamedTuple):

@@ -11,83 +11,135 @@ import pytest
 
 import algpf
 from algpf.cli.commands import COMMANDS
+from tests.manual import examples_of, run, same_line, unsupported, wrong_figures, wrong_lines
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+BENCHMARKS = ROOT / "docs/benchmarks.md"
+RELEASED = sorted(ROOT.glob("tests/released/*/manual/*.md"))
+# How the lines begin that a released manual shows, and that were wrong.
 CORRECTED = (
     "An interval test proves",  # of some branch, which a release's report did not say
     "The most load is cut off with 6-31 out",  # which cuts off the slack, not all the other buses
 )
+# Margins of the benchmark whose files are not in the project, or that take too long for a test.
+BENCHMARKED = "123Bus 4.035493, 8500-Node 1.154091, ckt5 5.971284, 70k 1.0040861, 2000 1.1697"
 
 
 @pytest.fixture(autouse=True)
 def scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "docs").mkdir()
-    shutil.copy(ROOT / "docs" / "valley.dss", tmp_path / "docs")
-
-
-def without_digits(line):
-    """The last digits of answers, and so the points that each arc gets, depend on the processor."""
-    words = " ".join(re.sub(r"-?\d+\.\d+(e[+-]?\d+)?", "#", line).split())
-    return re.sub(r"\d+ # to #", "# # to #", words)
-
-
-def examples_of(page):
-    """Return each block of Python, and each command with the output that is shown for it."""
-    found = []
-    for language, code in re.findall(r"^```(\w*)\n(.*?)^```$", page.read_text(), re.S | re.M):
-        if language == "python":
-            found.append((language, code))
-        elif language == "console":
-            found += [(language, one) for one in re.split(r"^\$ ", code, flags=re.M)[1:]]
-    return found
+    for data in ROOT.glob("docs/*.*"):
+        if data.suffix not in (".md", ".png"):
+            shutil.copy(data, tmp_path / "docs")
 
 
 def left_to_run(released, current):
     """Return the released examples that today's pages lack, and earlier ones that they may need."""
     last = max((k for k, example in enumerate(released) if example not in current), default=-1)
     return [
-        (language, code)
-        for language, code in released[: last + 1]
-        if (language, code) not in current
-        or language == "python"
-        or re.search("--output|--export|convert", code.splitlines()[0])
+        example
+        for example in released[: last + 1]
+        if example not in current
+        or example.language == "python"
+        or re.search("--output|--export|convert", example.code)
     ]
 
 
-EXAMPLES = {page.name: examples_of(page) for page in PAGES}
-CURRENT = {example for examples in EXAMPLES.values() for example in examples}
-EXAMPLES |= {
-    f"{page.parents[1].name}-{page.name}": left_to_run(examples_of(page), CURRENT)
-    for page in sorted(ROOT.glob("tests/released/*/manual/*.md"))
-}
-
-
 def test_a_released_example_is_skipped_only_if_todays_manual_runs_it():
-    released = examples_of(ROOT / "tests/released/0.1.0/manual/networks.md")
+    released = examples_of((ROOT / "tests/released/0.1.0/manual/networks.md").read_text())
     assert left_to_run(released, set()) == released != []
     assert left_to_run(released, set(released)) == []
     needed = left_to_run(released, set(released[:-1]))
     assert needed[-1] == released[-1]
-    assert {example for example in released if example[0] == "python"} <= set(needed)
+    assert {example for example in released if example.language == "python"} <= set(needed)
 
 
-@pytest.mark.parametrize("page", [page for page, examples in EXAMPLES.items() if examples])
-def test_the_examples_of_a_page_run_and_print_what_it_shows(page, cli, capsys):
-    names = {}
-    for language, code in EXAMPLES[page]:
-        if language == "python":
-            exec(compile(code, page, "exec"), names)  # noqa: S102
-            capsys.readouterr()
-        else:
-            command, *shown = code.splitlines()
-            shown = [line for line in shown if not line.startswith(CORRECTED)]
-            program, *arguments = shlex.split(command, comments=True)
-            outcome = cli(*arguments)
-            assert (program, outcome.status) == ("algpf", 0), f"{command}: {outcome.err}"
-            printed = set(map(without_digits, (outcome.out + outcome.err).splitlines()))
-            assert set(map(without_digits, shown)) - {"", "..."} <= printed, command
+@pytest.mark.parametrize("page", [p for p in PAGES if p != BENCHMARKS], ids=lambda page: page.name)
+def test_the_examples_of_a_page_run_and_print_what_it_shows(page):
+    examples = examples_of(text := page.read_text())
+    printed = run(examples, page.name)
+    complaints = wrong_lines(examples, printed) + wrong_figures(text, printed)
+    assert not complaints, "\n\n".join(complaints)
+
+
+@pytest.mark.parametrize("page", RELEASED, ids=lambda page: f"{page.parents[1].name}-{page.name}")
+def test_the_examples_of_a_released_page_still_do(page):
+    current = {example for each in PAGES for example in examples_of(each.read_text())}
+    examples = [
+        example._replace(shown=[line for line in example.shown if not line.startswith(CORRECTED)])
+        for example in left_to_run(examples_of(page.read_text()), current)
+    ]
+    complaints = wrong_lines(examples, run(examples, page.name))
+    assert not complaints, "\n\n".join(complaints)
+
+
+def test_the_margins_in_the_benchmarks():
+    cases = "case118", "case300", "case1354pegase", "case2869pegase"
+    computed = [algpf.margin(case, prove=False, whole_curves=False).lam for case in cases]
+    margins = re.findall(r"lam = (\d+\.\d+)", BENCHMARKS.read_text())
+    assert margins
+    assert unsupported(margins, f"{computed} {BENCHMARKED}") == []
+
+
+PAGE = """
+```console
+$ algpf margin case9
+case9: lam = 2.37392634, where the voltage collapses
+```
+```python
+import algpf
+print("limit", algpf.margin("case14").lam)  # 4.0045
+```
+```output
+limit 4.004503
+```
+The load may grow to 747.8 MW. <!-- quoted from elsewhere: 2.582 --> Another program finds 2.582.
+
+| bus | voltage |
+|---|---|
+| 9 | 0.668 |
+"""
+
+
+def test_a_wrong_digit_is_noticed_wherever_it_stands():
+    printed = run(examples_of(PAGE), "page")
+
+    def complaints(text):
+        return wrong_lines(examples_of(text), printed) + wrong_figures(text, printed)
+
+    assert complaints(PAGE) == []
+    for right, wrong in [
+        ("2.37392634", "2.38392634"),
+        ("2.37392634", "2.37393634"),
+        ("2.37392634", "-99"),
+        ("collapses", "holds"),
+        ("# 4.0045", "# 4.0145"),
+        ("4.004503", "4.014503"),
+        ("747.8", "748.8"),
+        ("finds 2.582", "finds 2.592"),
+        ("0.668", "0.669"),
+    ]:
+        assert len(complaints(PAGE.replace(right, wrong))) == 1, wrong
+
+
+@pytest.mark.parametrize(
+    ("shown", "printed", "same"),
+    [
+        ("lam = 2.37", "lam  =  2.3739", True),
+        ("lam = 2.37", "lam = 2.3751", False),
+        ("lam = 2", "lam = 2.1", False),
+        ("lam = 2.37", "lam = -2.37", False),
+        ("error 7.4e-05", "error 7.5e-05", False),
+        ("8 real solutions", "9 real solutions", False),
+        ("done in 1.5 s", "done in 12 s", True),
+        ("fold 74 0.1 to 3.4 0.2 to 3.3", "fold 75 0.1 to 3.4 0.2 to 3.3", True),
+        ("fold 74 0.1 to 3.4 0.2 to 3.3", "fold 47 0.1 to 3.4 0.2 to 3.3", False),
+    ],
+)
+def test_the_tolerance(shown, printed, same):
+    assert same_line(shown, printed) == same
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -107,6 +159,19 @@ def test_each_help_text_has_an_example_that_works(name, cli):
             assert outcome.status == 0, outcome.err
         else:
             subprocess.run(line, shell=True, check=True)
+
+
+def test_the_help_groups_commands_by_use_and_options_by_purpose(cli):
+    def sections(*words):
+        found = re.findall(r"^(\S[^\n]*):\n((?:  .*\n)+)", cli(*words, "--help").out, re.M)
+        return {title: re.findall(r"^  (\S+)", body, re.M) for title, body in found}
+
+    uses, purposes = sections(), sections("margin")
+    assert sorted(name for names in uses.values() for name in names) == sorted(COMMANDS)
+    assert uses["polynomial systems"] == ["groebner", "discriminant"]
+    assert "--outages" in purposes["limits and contingencies"]
+    assert "--direction" in purposes["what to find"]
+    assert {"--json", "--plot"} <= set(purposes["output"])
 
 
 def test_the_public_names_exist_and_are_in_the_manual():

@@ -1,3 +1,3 @@
 """The release, which a cluster's workers must share."""
 
-VERSION = "0.1.0"
+VERSION = "0.3.0"
