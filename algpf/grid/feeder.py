@@ -321,8 +321,8 @@ class Feeder(Network):
     def _has_node(self, label: Any) -> bool:
         return any(node.name == str(label).lower() for node in self.phases.nodes)
 
-    def save(self, path: object) -> NoReturn:
-        raise self.refusal("A MATPOWER file")
+    def save(self, path: object, raw_version: object = None) -> NoReturn:
+        raise self.refusal("A MATPOWER file" if str(path).lower().endswith(".m") else "A case file")
 
     def to_pandapower(self) -> NoReturn:
         raise self.refusal("pandapower")

@@ -121,17 +121,20 @@ class Network(NetworkData):
         return self.replace(generators=generators)
 
     def to_pandapower(self) -> Any:
-        """Return a pandapower network. A load it cannot hold is matched at the stored voltage."""
+        """Return a pandapower network. With `run_control=True`, `runpp` evaluates its models."""
         from algpf.grid.formats.pandapower_writer import to_pandapower
 
-        self.refuse_remote_regulation("pandapower")
         return to_pandapower(self)
 
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the network as a MATPOWER `.m` file."""
-        from algpf.grid.formats.matpower_writer import write_matpower
+    def save(self, path: str | os.PathLike[str], raw_version: int | None = None) -> list[str]:
+        """Write a MATPOWER `.m`, PSS/E `.raw` or pandapower `.json` case, or its models as `.dss`.
 
-        write_matpower(self, path)
+        Return notes on what the file cannot hold. A model is matched at its bus's stored voltage;
+        `algpf.convert` solves the network first.
+        """
+        from algpf.grid.formats.writers import write_network
+
+        return write_network(self, path, raw_version)
 
     def circuit(
         self,

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 from algpf.grid.formats import matpower_controls as controls
 from algpf.grid.formats.converters import converter, dc_note, with_converters
 from algpf.grid.formats.matlab.values import Cell, Matrix, NonReal, Number, Value
-from algpf.grid.formats.matpower_models import FIELDS, read_entries, with_stand_ins
+from algpf.grid.formats.matpower_models import FIELDS, models_in, read_entries, with_stand_ins
 from algpf.grid.formats.matpower_stand_ins import restore_bus, restore_tie
 from algpf.grid.formats.places import at_line, located
 from algpf.grid.model.data import NetworkData
@@ -109,7 +109,8 @@ def network_from_fields(
         return NetworkData(
             with_stand_ins(buses, entries, -1), branches, generators,
             base_mva=base, name=name, notes=notes,
-            models=[entry.closed_form for entry in entries if entry.closed_form],
+            models=models_in(entries),
+            areas=[entry.area for entry in entries if entry.area],
             definitions=[entry.definition for entry in entries if entry.definition],
             zip_ranges=[entry.zip for entry in entries if entry.zip],
         )  # fmt: skip

@@ -4,7 +4,6 @@ import re
 from collections.abc import Iterable, Sequence
 from dataclasses import astuple
 from fractions import Fraction
-from pathlib import Path
 
 from algpf.grid.formats import matpower_controls, matpower_stand_ins
 from algpf.grid.formats.matpower_models import entries_of, model_lines, with_stand_ins
@@ -20,7 +19,6 @@ from algpf.grid.model.elements import (
     Generator,
 )
 from algpf.runtime.errors import InputError
-from algpf.runtime.files import FilePath, write_atomic
 from algpf.runtime.numbers import MAX_DIGITS
 from algpf.runtime.text import printable
 
@@ -42,12 +40,6 @@ _DOUBLE_DIGITS = 300  # MATLAB must be able to hold both parts of a quotient
 Entry = Fraction | int | str
 
 
-def write_matpower(network: NetworkData, path: FilePath) -> None:
-    if Path(path).suffix.lower() != ".m":
-        raise InputError(f"{printable(str(path))}: the name of a MATPOWER case must end in .m.")
-    write_atomic(path, matpower_text(network, Path(path).stem), is_network=True)
-
-
 def writing_notes(network: NetworkData) -> list[str]:
     """Say where MATPOWER will see something other than this network."""
     notes = []
@@ -64,7 +56,7 @@ def writing_notes(network: NetworkData) -> list[str]:
         notes.append(
             "MATPOWER ignores mpc.gen_regulation, and holds each generator's own bus at its Vg."
         )
-    if network.models or network.zip_ranges:
+    if network.has_models or network.zip_ranges:
         notes.append(
             "MATPOWER ignores mpc.load_models. The bus table holds what each model draws at its "
             "bus's Vm, which gives MATPOWER this base case and no other."

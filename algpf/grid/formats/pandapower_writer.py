@@ -1,7 +1,6 @@
 """A network for pandapower, whose loads have at most ZIP shares that add up to no more than 100%.
 
-Any other load becomes a constant power and a shunt with the same value and slope at the bus's
-stored voltage.
+Any other load is left to the controller in pandapower_models.py.
 """
 
 import logging
@@ -14,14 +13,35 @@ import numpy as np
 
 from algpf.grid.model.data import NetworkData
 from algpf.grid.model.elements import BUS_TYPES, Branch, Bus
-from algpf.grid.model.laws import response
+from algpf.grid.model.local_fits import area_note, error_notes, local_law, local_model, tangent
 from algpf.runtime.errors import InputError
 
-_STEP = Fraction(1, 10**5)  # in V, for a load's slope
 _UNLIMITED = 1e9
 
 
+def pandapower_text(network: NetworkData) -> tuple[str, list[str]]:
+    """Return the JSON file, and notes on where it differs from the network."""
+    net = to_pandapower(network)
+    import pandapower
+
+    loads = [local_model(network, load) for load in network.models]
+    loads += [local_law(network, bus) for bus in _with_other_laws(network)]
+    notes = [*error_notes([(e, tangent(e.draws, e.voltage)) for e in loads], network.base_mva)]
+    notes += [area_note(network, area) for area in network.areas]
+    if notes:
+        notes.insert(
+            0,
+            "With run_control=True, runpp evaluates the models at any load. For that, and for "
+            "from_json, algpf must be installed. Plain runpp has the errors that follow.",
+        )
+    has_shunts = any(bus.shunt_controls for bus in network.buses)
+    if has_shunts or any(branch.tap_control for branch in network.branches):
+        notes.append("Tap changers and switched shunts are written as fixed.")
+    return pandapower.to_json(net), notes
+
+
 def to_pandapower(network: NetworkData) -> Any:
+    network.refuse_remote_regulation("pandapower")
     if network.devices:
         network.refuse_devices("pandapower")
     try:
@@ -43,38 +63,36 @@ def to_pandapower(network: NetworkData) -> Any:
 
 
 def _with_loads(pandapower: Any, net: Any, network: NetworkData) -> Any:
-    base = float(network.base_mva)
-    for bus in network.buses:
-        if _is_plain_zip(network, bus):
-            power, shunt = complex(bus.pd, bus.qd) * base, 0j
-            shares = {
-                f"const_{part}_{letter}_percent": 100 * float(share)
-                for letter, law in (("p", bus.zip_p), ("q", bus.zip_q))
-                for part, share in zip("zi", law, strict=False)
-            }
-        else:
-            v = network.stored_voltage(bus.id)
-            below, here, above = (_drawn(network, bus, v + k * _STEP) * base for k in (-1, 0, 1))
-            shunt, shares = (above - below) / float(4 * _STEP * v), {}
-            power = here - shunt * float(v**2)
-        if power:
-            pandapower.create_load(net, bus.id, power.real, power.imag, **shares)
-        if shunt:
-            pandapower.create_shunt(net, bus.id, q_mvar=shunt.imag, p_mw=shunt.real)
+    base, others = float(network.base_mva), _with_other_laws(network)
+    controlled = {bus.id for bus in others}
+    for bus in (b for b in network.buses if (b.pd or b.qd) and b.id not in controlled):
+        shares = {
+            f"const_{part}_{letter}_percent": 100 * float(share)
+            for letter, size, law in (("p", bus.pd, bus.zip_p), ("q", bus.qd, bus.zip_q))
+            for part, share in zip("zi", law, strict=False)
+            if size
+        }
+        pandapower.create_load(net, bus.id, float(bus.pd) * base, float(bus.qd) * base, **shares)
+    if others or network.has_models:
+        from algpf.grid.formats.pandapower_models import LoadModels
+
+        LoadModels(net, network, others)
     return net
 
 
-def _is_plain_zip(network: NetworkData, bus: Bus) -> bool:
-    """pandapower applies a load's shares to any generation at its bus too."""
-    modelled = any(load.bus == bus.id for load in network.models)
-    fits = bus.zip_p[2] >= 0 and bus.zip_q[2] >= 0 and not network.generators_at(bus.id)
-    return not modelled and (bus.has_steady_laws or (fits and not (bus.law_p or bus.law_q)))
+def _with_other_laws(network: NetworkData) -> list[Bus]:
+    """Return the buses whose loads pandapower's shares cannot hold.
 
-
-def _drawn(network: NetworkData, bus: Bus, v: Fraction) -> complex:
-    p, q = (response(law, float(v)) for law in bus.laws)
-    models = (complex(*load.drawn(v)) for load in network.models if load.bus == bus.id)
-    return sum(models, complex(bus.pd * p, bus.qd * q))
+    It would also apply those shares to any generation or model at the same bus.
+    """
+    shared = {each.bus for each in (*network.models, *network.generators)}
+    shared |= {tie for area in network.areas for tie in area.ties}
+    return [
+        bus
+        for bus in network.buses
+        if not bus.is_constant_power
+        and (bus.id in shared or bus.law_p or bus.law_q or min(bus.zip_p[2], bus.zip_q[2]) < 0)
+    ]
 
 
 def _is_transformer(network: NetworkData, branch: Branch) -> bool:

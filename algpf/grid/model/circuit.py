@@ -23,6 +23,7 @@ from algpf.grid.model.sharing import Shares
 from algpf.runtime.errors import InputError
 
 if TYPE_CHECKING:
+    from algpf.grid.model.areas import AreaLoad
     from algpf.grid.model.closed_form import ModelLoad
     from algpf.grid.model.devices.statements import Connection
     from algpf.grid.model.wiring import Wiring
@@ -69,6 +70,7 @@ class Circuit:
     taps: Mapping[int, Tap] = field(default_factory=dict)  # by the position of the branch
     demand: Amount | None = None  # the nominal active load, unless it is that of all the `loads`
     couplings: Mapping[int, str] = field(default_factory=dict)  # the free k of a branch's position
+    areas: Sequence[tuple[AreaLoad, Amount]] = ()  # each with the amount of its lam
 
     @cached_property
     def spans(self) -> list[Span]:
@@ -237,7 +239,11 @@ def circuit_of(
         )
         if kind in ("r", "x")
     )
-    devices, taps = _devices(network, names, models, magnitudes, switching)
+    if network.areas:
+        options = {"--scale-generation": scale_generation, "--share-slack": bool(shares)}
+        _refuse_within_areas(network, [*varied, *couplings], options, switching)
+    areas = [(area, Amount(area.lam, lam)) for area in network.areas]
+    devices, taps = _devices(network, names, models, areas, magnitudes, switching)
     return Circuit(
         network.name,
         dict(network.index),
@@ -254,22 +260,44 @@ def circuit_of(
         devices,
         taps=taps,
         couplings=couplings,
+        areas=areas,
     )
+
+
+def _refuse_within_areas(
+    network: NetworkData, varied: Iterable[int], dispatch: Mapping[str, bool], switching: bool
+) -> None:
+    """Refuse what would have to reach inside the model of an area."""
+    links = network.area_links
+    for link in (network.branches[k] for k in varied if network.branches[k] in links):
+        raise InputError(
+            f"{link.label} is part of the model of {links[link].name}, and cannot be varied."
+        )
+    for area in network.areas:
+        options = [option for option, is_given in dispatch.items() if is_given and area.generation]
+        if switching and area.has_pv_buses:
+            options.append("--switch-pv")
+        if options:
+            raise InputError(
+                f"{options[0]} cannot reach the generators inside the model of {area.name}. "
+                "Use the full network."
+            )
 
 
 def _devices(
     network: NetworkData,
     free: Iterable[str],
     models: Sequence[tuple[ModelLoad, tuple[Amount, ...]]],
+    areas: Sequence[tuple[AreaLoad, Amount]],
     setpoints: Mapping[int, Amount],
     switching: bool,
 ) -> tuple[list[Connection], dict[int, Tap]]:
     """Connect the controls, the closed-form loads, the generators, and last the user's devices."""
-    if not (
-        models or switching or network.devices or network.regulations or network.follows_controls
-    ):
+    acts = switching or network.regulations or network.follows_controls
+    if not (acts or network.has_models or network.devices):
         return [], {}  # and small jobs need not load them
     from algpf.grid.model.controls import Controls, controls_of, generator_devices
+    from algpf.grid.model.devices.area_ties import AreaTie
     from algpf.grid.model.devices.fitted import FittedLoad
     from algpf.grid.model.devices.statements import connect
 
@@ -282,7 +310,9 @@ def _devices(
             )
     controls = controls_of(network) if network.follows_controls else Controls({}, [], [])
     generators = generator_devices(network, setpoints, switching)
-    devices = [*controls.taps.values(), *controls.shunts, *fitted, *generators, *network.devices]
+    ties = [AreaTie(area, tie, lam) for area, lam in areas for tie in area.ties]
+    devices = [*controls.taps.values(), *controls.shunts, *fitted, *ties, *generators]
+    devices += network.devices
     taps = {row: Tap(k, int(tap.at_to_end)) for k, (row, tap) in enumerate(controls.taps.items())}
     return connect(devices, network.number, None, defined_values(network), free), taps
 

@@ -41,6 +41,7 @@ from algpf.runtime.text import some
 if TYPE_CHECKING:
     import networkx as nx
 
+    from algpf.grid.model.areas import AreaLoad
     from algpf.grid.model.closed_form import ModelLoad, ZipRange
     from algpf.grid.model.devices.base import Device
     from algpf.grid.model.phases import FeederData
@@ -71,6 +72,7 @@ class NetworkData:
     definitions: tuple[Definition, ...] = ()
     models: tuple[ModelLoad, ...] = ()
     zip_ranges: tuple[ZipRange, ...] = ()
+    areas: tuple[AreaLoad, ...] = ()
     devices: tuple[Device, ...] = ()
     regulations: tuple[Regulation, ...] = ()  # of voltages from other buses
     follows_controls: bool = False  # whether taps and switched shunts act
@@ -93,6 +95,7 @@ class NetworkData:
         zip_ranges: Iterable[ZipRange] = (),
         devices: Iterable[Device] = (),
         follows_controls: bool = False,
+        areas: Iterable[AreaLoad] = (),
     ) -> None:
         base = exact(base_mva, "base_mva")
         if base <= 0:
@@ -108,6 +111,7 @@ class NetworkData:
             definitions=tuple(definitions),
             models=tuple(models),
             zip_ranges=tuple(zip_ranges),
+            areas=tuple(areas),
             devices=tuple(devices),
             follows_controls=bool(follows_controls),
         )
@@ -132,6 +136,7 @@ class NetworkData:
             "definitions": self.definitions,
             "models": self.models,
             "zip_ranges": self.zip_ranges,
+            "areas": self.areas,
             "devices": self.devices,
             "follows_controls": self.follows_controls,
         }
@@ -162,13 +167,19 @@ class NetworkData:
     @property
     def has_exact_relations(self) -> bool:
         """Whether elimination can give its equivalents and boundaries as polynomials."""
-        return self.phases is None and not (self.models or self.devices or self.follows_controls)
+        return self.phases is None and not (self.has_models or self.devices or self.follows_controls)
+
+    @property
+    def has_models(self) -> bool:
+        """Whether a formula stands for a feeder or an area, on the operating branch only."""
+        return bool(self.models or self.areas)
 
     def refuse_devices(self, what: str) -> None:
-        """Stop something that would leave out the user's devices."""
-        if self.devices:
+        """Stop something that would leave out the user's devices, or the model of an area."""
+        names = [each.name for each in self.devices]
+        if names := names + [f"the model of {area.name}" for area in self.areas]:
             raise InputError(
-                f"{what} has no place for {self.devices[0].name}. Devices go with solve --method "
+                f"{what} has no place for {names[0]}. Devices go with solve --method "
                 "newton, margin, boundary, region, qv, hosting and equations."
             )
         if self.follows_controls:
@@ -262,7 +273,7 @@ class NetworkData:
 
     def _data(self) -> tuple[object, ...]:
         tables = self.all_buses, self.all_branches, self.all_generators
-        acting: list[object] = [*self.devices, *self.regulations]
+        acting: list[object] = [*self.devices, *self.regulations, *self.areas]
         if self.follows_controls:
             acting.append(tuple(bus.shunt_controls for bus in self.all_buses))
             acting.append(tuple(branch.tap_control for branch in self.all_branches))
@@ -306,9 +317,20 @@ class NetworkData:
                 raise ElementError(message, "gen", row)
 
     def _check_models(self) -> None:
-        for number in (load.bus for load in self.models):
+        ties = (tie for area in self.areas for tie in area.ties)
+        for number in (*(load.bus for load in self.models), *ties):
             if number not in self.index:
                 raise InputError(f"a model cannot be at bus {number}: {self.why_absent(number)}.")
+        for link, area in self.area_links.items():
+            if link not in self.branches:
+                raise InputError(
+                    f"{link.label} is part of the model of {area.name}, and cannot be changed."
+                )
+
+    @property
+    def area_links(self) -> dict[Branch, AreaLoad]:
+        """The branches that stand for no line, each with the area that it belongs to."""
+        return {link: area for area in self.areas for link in area.links}
 
     def _select(self, buses: tuple[Bus, ...]) -> None:
         """Keep these buses, and what is in service among them."""

@@ -43,7 +43,7 @@ def with_values(network: AnyNetwork, values: Mapping[str, Any]) -> AnyNetwork:
         rest = {name: values[name] for name in values if name not in {p.name for p in couplings}}
         factors = {p.target: _value(p, values[p.name]) for p in couplings}
         return with_couplings(with_values(network, rest), factors)
-    if not (network.definitions or network.models or network.zip_ranges):
+    if not (network.definitions or network.has_models or network.zip_ranges):
         return _with_totals(network, values)
     new = new_values(network, values)
     named = {p.name: value for p, value in new.items()}
@@ -68,6 +68,7 @@ def with_values(network: AnyNetwork, values: Mapping[str, Any]) -> AnyNetwork:
     return _with_totals(network, totals).replace(
         definitions=[replace(d, value=named.get(d.name, d.value)) for d in network.definitions],
         models=models,
+        areas=[replace(area, lam=area.lam * scale) for area in network.areas],
         notes=(
             *network.notes,
             *zip_notes(network, (n for n in named if named[n] != value_of(network, n))),

@@ -125,6 +125,8 @@ def losses_of(network: NetworkData, outage: Outage, buses: Iterable[int]) -> Los
         for row, unit in enumerate(network.all_generators)
         if unit.in_service and (unit.bus in lost or row in outage.generators)
     )
+    for area in (area for area in network.areas if area.ties[0] in lost):
+        load, generation = load + area.demand * float(area.lam), generation + area.generation
     listed = tuple(bus.id for bus in network.all_buses if bus.id in lost and not bus.added)
     return Losses(listed, load * float(network.base_mva), generation * float(network.base_mva))
 
@@ -141,12 +143,15 @@ def without(network: AnyNetwork, outage: Outage) -> AnyNetwork:
         raise DarkError("no slack is left")
     buses = _with_main_slacks(network, branches, generators)
     left = network.replace(
-        buses=buses, branches=branches, generators=generators, definitions=(), models=()
+        buses=buses, branches=branches, generators=generators, definitions=(), models=(), areas=()
     )
-    if not (network.definitions or network.models):
+    if not (network.definitions or network.has_models):
         return left
-    models = [load for load in network.models if load.bus in left.index]
-    return left.replace(definitions=redefined(left, network.definitions), models=models)
+    return left.replace(
+        definitions=redefined(left, network.definitions),
+        models=[load for load in network.models if load.bus in left.index],
+        areas=[area for area in network.areas if left.index.keys() & area.ties],
+    )
 
 
 def _with_main_slacks(
@@ -202,6 +207,8 @@ def _numbered(places: list[tuple[int, object, str]]) -> Iterator[tuple[int, str]
 
 def _branches(network: NetworkData) -> Iterator[tuple[int, str]]:
     rows = [(row, (b.from_bus, b.to_bus), b) for row, b in enumerate(network.all_branches)]
+    if links := network.area_links:
+        rows = [(row, ends, branch) for row, ends, branch in rows if branch not in links]
     return _numbered(
         [
             (row, frozenset(ends), "{}-{}".format(*ends))
@@ -238,6 +245,7 @@ def _find(
 ) -> tuple[bool, int, str]:
     if line := _BRANCH.fullmatch(part):
         names, rows = branches, rows_between(network, int(line[1]), int(line[2]), line[3])
+        rows = [row for row in rows if network.all_branches[row] not in network.area_links]
     elif unit := _GENERATOR.fullmatch(part):
         wanted = f"gen{int(unit[1])}"
         names = generators

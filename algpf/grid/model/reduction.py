@@ -1,5 +1,7 @@
 """Cut off the part of a network behind a bus, and put a load in its place."""
 
+import cmath
+import math
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
@@ -11,6 +13,7 @@ from algpf.grid.model.data import AnyNetwork, NetworkData
 from algpf.grid.model.elements import CONSTANT_POWER, Bus, Definition, Generator, ZipShares
 from algpf.grid.model.parameters import parse_parameter
 from algpf.grid.model.structure import neighbours
+from algpf.grid.model.ties import Joint
 from algpf.runtime.errors import InputError
 from algpf.runtime.text import printable, some
 
@@ -161,6 +164,20 @@ def with_voltages(network: AnyNetwork, sizes: Mapping[int, float]) -> AnyNetwork
             for bus in network.all_buses
         ]
     )
+
+
+def with_phasors(network: AnyNetwork, voltages: Mapping[int, complex]) -> AnyNetwork:
+    """Store a solution, in which the first slack of each island is at angle zero."""
+    buses = []
+    for bus in network.all_buses:
+        leader, ratio, shift = network.joined.get(bus.id, Joint(bus.id))
+        if leader in voltages and bus.id not in network.slacks:
+            size, angle = cmath.polar(voltages[leader])
+            degrees = math.degrees(angle) + float(network.reference(leader).va_deg + shift)
+            vm, va_deg = (Fraction(f"{x:.9g}") for x in (size * float(ratio), degrees))
+            bus = replace(bus, vm=vm, va_deg=va_deg)
+        buses.append(bus)
+    return network.replace(buses=buses)
 
 
 def with_load(

@@ -81,4 +81,6 @@ def absent_notes(solver: Solver, limits: Limits, settings: Collection[str] = ())
         for kind in given
         if kind not in limits.kinds
     ]
+    if limits.kinds:
+        notes += [f"No limit is watched inside {area.name}." for area in model.network.areas]
     return [WARNING + note for note in notes]

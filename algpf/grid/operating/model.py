@@ -73,6 +73,8 @@ class FlowModel(FloatFlow):
             total += float(load.size) * np.dot(
                 load.formula.demand, [1, *self.values(inputs, values)]
             )
+        for area, lam in self.circuit.areas:
+            total += area.demand * self.values([lam], values)[0]
         return float(total)
 
     def zip_notes(self, z: Floats) -> list[str]:
@@ -101,7 +103,10 @@ class FlowModel(FloatFlow):
         return self.devices.bounds(["model"])[1] if self.circuit.devices else Terms.of([])
 
     def require_within_models(self, z: Floats) -> None:
-        """Refuse a solution at which a closed-form load does not hold."""
+        """Refuse a solution at which the model of a feeder or of an area does not hold."""
+        for area, lam in self.circuit.areas:
+            voltages = self.voltages(z)[self.positions(area.ties)]
+            area.require(voltages, self.values([lam], z[self.size : self.width])[0])
         sizes = abs(self.voltages(z))
         for load, inputs in self.circuit.models:
             size = sizes[self.network.index[load.bus]]

@@ -10,6 +10,7 @@ from algpf.grid.model.elements import Branch, Bus, Definition, Generator
 from algpf.grid.network import Network
 
 if TYPE_CHECKING:
+    from algpf.grid.model.areas import AreaLoad
     from algpf.grid.model.closed_form import ModelLoad, ZipRange
     from algpf.grid.model.phases import FeederData
 
@@ -27,13 +28,15 @@ class Source:
     models: tuple[ModelLoad, ...] = ()
     zip_ranges: tuple[ZipRange, ...] = ()
     phases: FeederData | None = None
+    areas: tuple[AreaLoad, ...] = ()
 
     @staticmethod
     def _late_types() -> tuple[type, ...]:
+        from algpf.grid.model.areas import AreaLoad
         from algpf.grid.model.closed_form import ModelLoad, ZipRange
         from algpf.grid.model.phases import FeederData
 
-        return ModelLoad, ZipRange, FeederData
+        return AreaLoad, ModelLoad, ZipRange, FeederData
 
     @staticmethod
     def of(network: Network, part: Network | None = None) -> Source:
@@ -42,7 +45,7 @@ class Source:
             return Source(kept.name, kept.base_mva, (), (), (), phases=kept.phases)
         tables = network.all_buses, network.all_branches, network.all_generators
         more = network.definitions, network.models, network.zip_ranges
-        return Source(network.name, network.base_mva, *tables, *more)
+        return Source(network.name, network.base_mva, *tables, *more, areas=network.areas)
 
     def network(self) -> Network:
         if self.phases is not None:
@@ -58,4 +61,5 @@ class Source:
             definitions=self.definitions,
             models=self.models,
             zip_ranges=self.zip_ranges,
+            areas=self.areas,
         )

@@ -129,7 +129,7 @@ def equations(
 
         flow = ExactPhases(circuit, form, modes)
         notes += [ROUNDED, "Ld and Lq, or L and M, are a load's current. Node 0 is the ground."]
-    if network.models:
+    if network.has_models:
         notes.append(_FITTED)
     if form == "conjugate" and format.lower() == "msolve":
         notes.append("For msolve I is one more unknown, with two values, so each count doubles.")
@@ -137,7 +137,7 @@ def equations(
     result = Equations(
         method="exact construction",
         seed=0,
-        assurance=Assurance.NUMERICAL if network.models else Assurance.PROVED,
+        assurance=Assurance.NUMERICAL if network.has_models else Assurance.PROVED,
         notes=(*notes, *_mode_notes(flow), *network.notes),
         case=network.name,
         form=form,

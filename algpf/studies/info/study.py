@@ -89,6 +89,11 @@ def info(
         for load in network.models
     ]
     models += [
+        f"A model stands for {area.name}, with {len(area.links)} of the branches, for "
+        f"{', '.join(map(str, area.ranges))}."
+        for area in network.areas
+    ]
+    models += [
         f"The ZIP load at bus {fit.bus} is a fit, for {fit.low:g} <= V <= {fit.high:g}."
         for fit in network.zip_ranges
     ]

@@ -33,7 +33,7 @@ def with_standing(
     if model.circuit.wiring is not None:
         note = "Nothing is proved: a feeder's admittances are known only in floating point."
         return _noted(result, note) if prove else result
-    if model.network.models or model.network.zip_ranges:
+    if model.network.has_models or model.network.zip_ranges:
         note = (
             "Nothing is proved: a proof would be about the fitted loads, not about their feeders."
         )

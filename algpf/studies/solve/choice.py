@@ -104,7 +104,7 @@ def _solve_by(method: str, network: Network, run: Run, **extras: Any) -> Solutio
 
 
 def _candidates(network: Network, run: Run, may_trace: bool) -> list[tuple[str, str]]:
-    if network.models:
+    if network.has_models:
         return [("newton", "a closed-form load holds on the operating branch only")]
     if network.devices:
         return [("newton", "the mode of a device is known on the operating branch only")]

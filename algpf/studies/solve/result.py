@@ -311,7 +311,7 @@ class _Describer:
         size = 2 * len(network.pq) + len(network.pv)
         self.has_spectrum = size <= MAX_SPECTRUM and count * size**3 <= _MAX_SPECTRUM_WORK
         # A device that holds a voltage has no polar form.
-        self.has_spectrum &= not (network.devices or network.follows_controls)
+        self.has_spectrum &= not (network.devices or network.areas or network.follows_controls)
         self.series = self.model.lines.entries[-1]
         self.turn = reference_angles(network)
 

@@ -132,7 +132,7 @@ def solve(
         result = coordinates.solve(network, run, method, extras, listing, certificate)
     else:
         result = solve_network(network, run, method, **extras)
-    if not (switch_pv or network.devices or network.models):
+    if not (switch_pv or network.devices or network.has_models):
         result = replace(result, _symbolic=partial(_symbolic, network))
     return with_merged_buses(result, network)
 

@@ -173,13 +173,19 @@ def split_line(line: str, place: str) -> Record:
     return Record(fields, place, line[position:])
 
 
-def _sections(records: list[Record], version: int, source: str) -> dict[str, list[Record]]:
-    has_end = bool(records) and records[-1].fields[0] in ("Q", "q")
-    records = records[:-1] if has_end else records
+def sections_of(version: int) -> list[str]:
+    """Return the sections that a version has, in their order."""
     names = [name for name in SECTIONS if version >= _SINCE.get(name, 0)]
     if version < 31:
         names.remove("switched shunt")
         names.insert(names.index("impedance correction"), "switched shunt")
+    return names
+
+
+def _sections(records: list[Record], version: int, source: str) -> dict[str, list[Record]]:
+    has_end = bool(records) and records[-1].fields[0] in ("Q", "q")
+    records = records[:-1] if has_end else records
+    names = sections_of(version)
     if version > 33 and records and not re.fullmatch(r"0*[1-9][0-9]*", records[0].text(0)):
         names.insert(0, "system-wide")
     sections: dict[str, list[Record]] = {name: [] for name in ("system-wide", *SECTIONS)}

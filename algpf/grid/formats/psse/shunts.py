@@ -5,8 +5,8 @@ from fractions import Fraction
 from algpf.grid.formats.psse.records import RawFile, Record
 from algpf.grid.model.elements import MOST_SETTINGS, ZERO, ShuntControl
 
-_DISCRETE, _CONTINUOUS = 1, 2
-_BLOCKS = 8
+DISCRETE, CONTINUOUS = 1, 2
+BLOCKS = 8
 
 
 def shunt_control(record: Record, raw: RawFile, initial: int) -> ShuntControl | None:
@@ -14,12 +14,12 @@ def shunt_control(record: Record, raw: RawFile, initial: int) -> ShuntControl | 
     mode = 2 if raw.version == 35 else 1
     band = mode + (1 if raw.version < 32 else 3)  # ADJM and STAT come between
     code, high, low = record.integer(mode, 1), record.number(band, 1), record.number(band + 1, 1)
-    if code not in (_DISCRETE, _CONTINUOUS) or not 0 < low <= high:
+    if code not in (DISCRETE, CONTINUOUS) or not 0 < low <= high:
         return None
     blocks = _blocks(record, initial + 1, has_status=raw.version == 35)
     in_any_order = raw.version >= 32 and record.integer(mode + 1) == 1
     steps = _steps(blocks, in_any_order)
-    if code == _CONTINUOUS:
+    if code == CONTINUOUS:
         steps = {min(steps), max(steps)}
     if not 2 <= len(steps) <= MOST_SETTINGS:
         return None
@@ -29,14 +29,14 @@ def shunt_control(record: Record, raw: RawFile, initial: int) -> ShuntControl | 
         low,
         high,
         regulated=abs(record.integer(band + 2)) or None,
-        continuous=code == _CONTINUOUS,
+        continuous=code == CONTINUOUS,
     )
 
 
 def _blocks(record: Record, first: int, has_status: bool) -> list[tuple[int, Fraction]]:
     """Return the number and the Mvar of the steps in each block. The first zero ends them."""
     blocks, width = [], 3 if has_status else 2
-    for k in range(first + has_status, first + _BLOCKS * width, width):
+    for k in range(first + has_status, first + BLOCKS * width, width):
         count, size = record.integer(k), record.number(k + 1)
         if not (count and size):
             break

@@ -21,7 +21,7 @@ from algpf.grid.model.devices.unknowns import Terminal, Unknowns
 from algpf.numerics.sparse_fit import Monomials, polynomial
 from algpf.runtime.numbers import exact
 
-_LEEWAY = 1e-6  # of a range; it keeps a value at the very end strictly inside
+LEEWAY = 1e-6  # of a range; it keeps a value at the very end strictly inside
 _PAST_THE_NOSE = 1e-3  # in t; at a held voltage the fold is at t = 0, and must be met first
 
 
@@ -123,7 +123,7 @@ class FittedLoad(Device):
         start = f"the end of the model at bus {self.load.bus}"
         moving = [x.amount(amount) if amount.moves else None for amount in self.inputs]
         for each, value in zip(self.load.formula.ranges, [self._square(x), *moving], strict=True):
-            power, leeway = 2 if each.name == "V" else 1, _LEEWAY * ((each.high or 1) - each.low)
+            power, leeway = 2 if each.name == "V" else 1, LEEWAY * ((each.high or 1) - each.low)
             for sign, end in ((1, each.low), (-1, each.high)):
                 if value is not None and end is not None:
                     slack = sign * (value - (end - sign * abs(leeway)) ** power)
@@ -169,8 +169,13 @@ class FittedLoad(Device):
             variables = [lam or t, *map(x.shorthand, gaps)]
         if self.piece.corners is not None:
             variables += [x.shorthand(x.amount(self.inputs[0])), *map(x.own, self._corners)]
-        symbols = [next(iter(variable.terms))[0] for variable in variables]
-        return Expression(
-            (tuple(sorted(s for s, k in zip(symbols, powers, strict=False) for _ in range(k))), c)
-            for c, powers in terms
-        )
+        return in_symbols(terms, variables)
+
+
+def in_symbols(terms: Monomials, variables: Sequence[Expression]) -> Expression:
+    """Write fitted terms in variables that are each one symbol."""
+    symbols = [next(iter(variable.terms))[0] for variable in variables]
+    return Expression(
+        (tuple(sorted(s for s, k in zip(symbols, powers, strict=False) for _ in range(k))), c)
+        for c, powers in terms
+    )
