@@ -13,10 +13,13 @@ from algpf.runtime.errors import InputError as InputError
 from algpf.runtime.errors import LimitError as LimitError
 from algpf.runtime.result import Result as Result
 from algpf.runtime.run import RunOptions as RunOptions
+from algpf.studies.attach.result import Attachment as Attachment
+from algpf.studies.attach.study import attach as attach
 from algpf.studies.boundary.result import Boundary as Boundary
 from algpf.studies.boundary.study import boundary as boundary
 from algpf.studies.check.study import CrossCheck as CrossCheck
 from algpf.studies.check.study import check as check
+from algpf.studies.common.exports import convert as convert
 from algpf.studies.count.mixed_volume import mixed_volume as mixed_volume
 from algpf.studies.count.result import Counts as Counts
 from algpf.studies.count.study import count as count
@@ -27,6 +30,8 @@ from algpf.studies.equivalent.closed import ClosedForm as ClosedForm
 from algpf.studies.equivalent.result import Equivalent as Equivalent
 from algpf.studies.equivalent.several import Reduction as Reduction
 from algpf.studies.equivalent.study import equivalent as equivalent
+from algpf.studies.evaluate.result import Evaluation as Evaluation
+from algpf.studies.evaluate.study import evaluate as evaluate
 from algpf.studies.groebner.discriminant import Discriminant as Discriminant
 from algpf.studies.groebner.discriminant import discriminant as discriminant
 from algpf.studies.groebner.result import GroebnerBasis as GroebnerBasis

@@ -1,7 +1,7 @@
 """The headings under which `--help` lists commands by their use, and options by their purpose."""
 
 _USES = {
-    "load models": "equivalent attach",
+    "load models": "equivalent attach evaluate",
     "voltage stability and security": "margin boundary region qv hosting",
     "small-signal stability and dispatch": "stability opf",
     "all solutions": "solve count sweep verify check",
@@ -18,7 +18,7 @@ _PURPOSES = {
     "method and accuracy": """--method --prove --no-prove --tolerance --pieces --points --start
         --strategy --verify --solver --hierarchy --gap --sphere --dense --merge""",
     "output": """--json --output --plot --format --watch --whole-curves --certificate --export
-        --pandapower --attach""",
+        --pandapower --attach --load-level --raw-version""",
 }
 
 USES = (*_USES, _OTHER_USE)

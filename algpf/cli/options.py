@@ -71,6 +71,10 @@ FEEDER = (
         "--hour", "H", "Take a feeder's loads and outputs from their shapes, at this hour.", float
     ),
 )
+EXPORT = (
+    Option("--load-level", "LAM", "Write the network with its loads times this, and fit there."),
+    Option("--raw-version", "33|35", "The version of a .raw file; 33 by default.", int),
+)
 FAMILY = Option(
     "--family",
     "NAME=A,B,C",

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TextIO, cast
 
 from algpf._kernels._core import watch_limits
 from algpf.cli.progress import BAR
+from algpf.runtime.assurance import WARNING
 from algpf.runtime.errors import InputError
 from algpf.runtime.files import require_writable
 from algpf.runtime.text import printable
@@ -91,6 +92,12 @@ def remark(line: str) -> None:
     """Print on standard error, if that is possible: there is nowhere else to complain."""
     with suppress(OSError):
         _write(sys.stderr, [line])
+
+
+def tell(notes: Iterable[str]) -> None:
+    """Print notes and warnings that are in no report."""
+    for note in notes:
+        remark(note if note.startswith(WARNING) else f"Note: {note}")
 
 
 def _write(stream: TextIO | None, lines: Iterable[str | Iterable[str]]) -> None:

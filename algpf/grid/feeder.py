@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from fractions import Fraction
 from functools import cached_property
 from typing import Any, ClassVar, NoReturn, Self, get_args
 
@@ -323,6 +324,10 @@ class Feeder(Network):
 
     def save(self, path: object, raw_version: object = None) -> NoReturn:
         raise self.refusal("A MATPOWER file" if str(path).lower().endswith(".m") else "A case file")
+
+    def terminal(self) -> tuple[str, Fraction]:
+        node = self.phases.nodes[self.phases.supply.terminals[0]]
+        return node.bus, Fraction(f"{node.kv * 3**0.5:.12g}")
 
     def to_pandapower(self) -> NoReturn:
         raise self.refusal("pandapower")

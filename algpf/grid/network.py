@@ -132,9 +132,9 @@ class Network(NetworkData):
         Return notes on what the file cannot hold. A model is matched at its bus's stored voltage;
         `algpf.convert` solves the network first.
         """
-        from algpf.grid.formats.writers import write_network
+        from algpf.grid.formats.writers import format_of, write_network
 
-        return write_network(self, path, raw_version)
+        return write_network(self, path, format_of(path, raw_version), raw_version)
 
     def circuit(
         self,
@@ -221,6 +221,11 @@ class Network(NetworkData):
         else:
             lost = (number for number in left.unsupplied if number not in self.unsupplied)
         return outages.losses_of(self, outage, lost)
+
+    def terminal(self) -> tuple[str, Fraction]:
+        """Return the name of the first slack's bus, and its voltage level from line to line."""
+        bus = self.bus(self.slacks[0])
+        return bus.name or str(bus.id), bus.base_kv
 
     def cutting_bus(self, given: Any) -> int | str:
         """Return a user's bus, if something lies behind it."""

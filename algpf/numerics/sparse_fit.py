@@ -19,6 +19,7 @@ Monomials = tuple[tuple[float, tuple[int, ...]], ...]
 """Terms, each a coefficient and the power of every variable."""
 
 _MOST_TERMS = 400
+_MOST_CORNERS = 1024
 _FEW = 16  # terms up to which a loop is quicker than arrays
 _NEARLY = 1.5  # times the error that all candidates leave, where that misses the target
 _DEPENDENT = 1e-9  # a candidate with less than this outside the span would need huge coefficients
@@ -57,9 +58,10 @@ class SparseFit:
     """
 
     def __init__(self, points: Floats, weights: Floats, degree: int, used: Sequence[bool]) -> None:
-        every = product(*(range(degree + 1 if each else 1) for each in used))
-        powers = np.array(sorted((k for k in every if sum(k) <= degree), key=sum))
-        self._factor(points, weights, powers)
+        every: list[tuple[int, ...]] = [()]
+        for each in used:
+            every = [(*k, n) for k in every for n in range(degree - sum(k) + 1 if each else 1)]
+        self._factor(points, weights, np.array(sorted(every, key=sum)))
 
     @classmethod
     def among(cls, points: Floats, weights: Floats, powers: Indices) -> Self:
@@ -149,13 +151,17 @@ class SparseFit:
 
 def spread(count: int, dimension: int) -> Floats:
     """Return the corners of the unit cube, and points that crowd to its faces as Chebyshev's do."""
-    steps = np.sqrt([2, 3, 5, 7, 11, 13][:dimension])
+    steps = np.sqrt([2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31, 37][:dimension])
     even = np.outer(np.arange(1, count + 1), steps) % 1
     return np.vstack([corners(dimension), (1 - np.cos(math.pi * even)) / 2])
 
 
 def corners(dimension: int) -> Floats:
-    return np.array(list(product((0.0, 1.0), repeat=dimension)))
+    """Return the corners of the unit cube, or a fixed sample of them if they are very many."""
+    every = np.array(list(product((0.0, 1.0), repeat=dimension)))
+    if len(every) <= _MOST_CORNERS:
+        return every
+    return np.asarray(np.random.default_rng(0).permutation(every)[:_MOST_CORNERS])
 
 
 def climb(height: Callable[[Floats], float], start: Floats) -> None:

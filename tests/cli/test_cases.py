@@ -51,7 +51,7 @@ def test_a_bad_case_gets_one_line_and_status_2(cli, tmp_path, command, change, m
         ("info case33wb", "Did you mean case33bw?"),
         ("solve two_bus --method guess", "unknown method"),
         ("solve two_bus --method newton --min-voltage 0.5", "belongs to the radial method"),
-        ("convert two_bus out.raw", "must end in .m"),
+        ("convert two_bus out.txt", "must end in .m"),
     ],
 )
 def test_a_bad_argument_gets_one_line_and_status_2(cli, arguments, message):

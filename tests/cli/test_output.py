@@ -136,6 +136,7 @@ def test_two_families_are_refused(cli):
 def test_each_flag_is_a_keyword_in_python(name, cli):
     keywords = {*inspect.signature(getattr(algpf, name)).parameters, *Output._fields}
     keywords |= {"attach"}  # It shapes a file, and in Python is the result's `attached`.
+    keywords |= {*inspect.signature(algpf.Equivalent.save).parameters}
     options = COMMANDS[name][1]
     names = (o.keyword or o.flag.removeprefix("--no-").lstrip("-") for o in options)
     assert {name.replace("-", "_") for name in names} <= keywords

@@ -21,12 +21,14 @@ STORED = Path(__file__).with_name("saved")
 RELEASED = Path(__file__).parents[1] / "released/0.1.0/files"
 RECIPES = {
     "Area": lambda: algpf.equivalent("ring5", ties=[2, 5], tolerance=0.01),
+    "Attachment": lambda: algpf.attach("mesh3", [{"bus": 2, "feeder": "two_bus"}]),
     "Boundary": lambda: algpf.boundary("two_bus", ["Pd2", "Qd2"], points=12),
     "Counts": lambda: algpf.count("mesh3"),
     "CrossCheck": lambda: algpf.check("two_bus"),
     "Discriminant": lambda: algpf.discriminant(["a*x^2 + b*x + 1"], ["a", "b"]),
     "Equations": lambda: algpf.equations("two_bus", ["V"]),
     "Equivalent": lambda: algpf.equivalent("two_bus", ["V"], zip=(0.9, 1.1), branches=True),
+    "Evaluation": lambda: algpf.evaluate(fresh("Equivalent"), {"hour": [1, 2], "V": [1, 2]}),
     "GroebnerBasis": lambda: algpf.groebner(["x^2 - 2", "3*x*y - 1"]),
     "Hosting": lambda: algpf.hosting("chain3"),
     "Info": lambda: algpf.info("two_bus"),

@@ -10,12 +10,13 @@ from algpf.cli.options import (
     CASE,
     DEFINE,
     EXACT,
+    EXPORT,
     JSON,
     PARAMS,
     SET,
     files,
 )
-from algpf.cli.output import Output, remark
+from algpf.cli.output import Output, remark, tell
 from algpf.runtime.errors import InputError
 from algpf.runtime.files import write_atomic
 
@@ -60,26 +61,29 @@ def equations(output: Output, **arguments: Any) -> None:
     output.expect(algpf.Equations)
     result = algpf.equations(**arguments)
     if arguments.get("format", "").lower() in _WITHOUT_COMMENTS and not output.as_json:
-        for note in result.notes:
-            remark(f"Note: {note}")
+        tell(result.notes)
     output.emit(result, save)
 
 
-@command(CASE, Option("target", "FILE.m", "The MATPOWER case to write.", Path), SET)
+@command(
+    CASE,
+    Option("target", "FILE", "The case to write: .m, .raw, .json for pandapower, or .dss.", Path),
+    *(*EXPORT, SET),
+)
 def convert(_: Output, case: str, target: Path, **arguments: Any) -> None:
-    """Write any case that algpf reads as a MATPOWER .m file.
+    """Write any case for MATPOWER, PSS/E or pandapower, or its load models for OpenDSS.
 
     Example: algpf convert mesh3 heavy.m --set lam=2
+             algpf convert mesh3 mesh3.raw --raw-version 35
     """
-    from algpf.grid.formats.matpower_writer import writing_notes
     from algpf.grid.formats.names import find_case
+    from algpf.grid.formats.writers import format_of
 
-    network = algpf.load(case, **arguments)
+    format_of(target, arguments.get("raw_version"))
+    network = algpf.load(case, set=arguments.pop("set", None))
     if target.exists() and target.samefile(find_case(case)):
         raise InputError(
             f"{target} is the case itself, whose comments would be lost. Name another."
         )
-    network.save(target)
-    for note in (*network.notes, *writing_notes(network)):
-        remark(f"Note: {note}")
+    tell([*network.notes, *algpf.convert(network, target, **arguments)])
     remark(f"Saved {len(network.all_buses)} buses to {target}.")

@@ -1,5 +1,6 @@
-"""The command that reduces a network."""
+"""The commands that make load models and put them to use."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -10,19 +11,27 @@ from algpf.cli.options import (
     CASE,
     CURVES,
     DEFINE,
+    EXPORT,
     FAMILY,
     FEEDER,
     JSON,
+    LOCAL,
     LONG,
     PARAMS,
     PLOT,
     SET,
+    TRACE,
     bus,
     bus_list,
     files,
+    method,
+    ranges,
 )
-from algpf.cli.output import Output, remark
+from algpf.cli.output import Output, remark, tell
 from algpf.runtime.errors import InputError
+
+_PANDAPOWER = Option("--pandapower", "FILE.json", "Save the reduced network for pandapower.", Path)
+_CASES = {".m", ".raw"}
 
 
 @command(
@@ -30,7 +39,7 @@ from algpf.runtime.errors import InputError
     PARAMS,
     Option("--at", "BUS", "Reduce only the part behind this bus. Repeats.", bus, each),
     Option("--below", "KV", "Reduce every feeder below this voltage level."),
-    Option("--ties", "A,B[,C]", "Reduce the area behind these buses together.", bus_list),
+    Option("--ties", "A,B,...", "Reduce the area behind these buses together.", bus_list),
     Option("--closed-form", "", "Fit a formula in V, lam and each --param, up to the collapse."),
     Option(
         "--tolerance", "E", "Its largest error, as a share of the load; 1e-4 unless controls act."
@@ -39,10 +48,14 @@ from algpf.runtime.errors import InputError
     *(*CURVES, FAMILY, *FEEDER, DEFINE, SET, JSON),
     files(
         "its curves (.csv), its formulas (.tex, .txt), the fits as functions (.py) "
-        "or the reduced network (.m)"
+        "the reduced network (.m, .raw) or an OpenDSS load (.dss)"
     ),
-    Option("--pandapower", "FILE.json", "Save the reduced network for pandapower.", Path),
-    Option("--attach", "CASE:BUS", "Make a .m file this other network, with the model at a bus."),
+    *(_PANDAPOWER, *EXPORT),
+    Option(
+        "--attach",
+        "CASE:BUS",
+        "Make a .m or .raw file this other network, with the model at a bus.",
+    ),
     *(PLOT, *LONG),
 )
 def equivalent(output: Output, attach: str | None = None, **arguments: Any) -> None:
@@ -61,33 +74,110 @@ def equivalent(output: Output, attach: str | None = None, **arguments: Any) -> N
     elif len(buses) > 1 or "below" in arguments:
         kind = algpf.Reduction
     formats = {*output.expect(kind)}
-    if not {"zip", "closed_form", "ties"} & {*arguments} and {".py", ".m"} & formats:
+    writing = _writing(arguments, formats)
+    if not {"zip", "closed_form", "ties"} & {*arguments} and {".py", ".dss", *_CASES} & formats:
         raise InputError(
-            "A .py or .m file holds a fitted model. Ask for one with --zip LO HI or --closed-form."
+            "A .py, .dss, .m or .raw file holds a fitted model. Ask for one with --zip LO HI or "
+            "--closed-form."
         )
     if attach is not None:
-        if kind is not algpf.Equivalent or ".m" not in formats:
-            raise InputError("--attach takes the model of one feeder, and needs --output FILE.m.")
-        _emit_attached(output, attach, arguments)
-    elif not {"at", "below"} & {*arguments} and ".m" in formats:
+        if kind is not algpf.Equivalent or not _CASES & formats:
+            raise InputError(
+                "--attach takes the model of one feeder, and needs --output FILE.m or FILE.raw."
+            )
+        parent, number = _place(attach)
+        result = algpf.equivalent(**arguments)
+        _emit(output, result, writing, lambda: result.attached(parent, number))
+    elif not {"at", "below", "ties"} & {*arguments} and _CASES & formats:
         raise InputError(
-            "A .m file holds a network with the model in it. Name the part to replace with --at, "
-            "or another network with --attach."
+            "A .m or .raw file holds a network with the model in it. Name the part to replace "
+            "with --at, or another network with --attach."
         )
     else:
-        output.emit(algpf.equivalent(**arguments))
+        _emit(output, algpf.equivalent(**arguments), writing)
     if pandapower := arguments.get("pandapower"):
-        remark(f"Saved the reduced network to {pandapower}. It holds near this base case only.")
+        remark(f"Saved the reduced network to {pandapower}.")
 
 
-def _emit_attached(output: Output, attach: str, arguments: dict[str, Any]) -> None:
+@command(
+    CASE,
+    Option("table", "TABLE.csv", "The columns bus, feeder and mw.", Path),
+    Option("--tolerance", "E", "The largest error of each fit, as a share of its feeder's load."),
+    ranges("The range of V or lam in which to fit the feeders. Repeats."),
+    *(TRACE, *FEEDER, SET, JSON),
+    files("its table (.csv), the network (.m, .raw) or its models as OpenDSS loads (.dss)"),
+    *(_PANDAPOWER, *EXPORT, *LOCAL),
+)
+def attach(output: Output, **arguments: Any) -> None:
+    r"""Turn loads of a grid into scaled copies of feeders, each of which is fitted once.
+
+    Each row of the table names a bus, a feeder, and the MW of the bus's load that the feeder's
+    copies replace; an empty mw is all of it. A feeder is a case or a saved model, by a path
+    relative to the table.
+
+    Example: printf 'bus,feeder,mw\n5,tree5,40\n7,tree5,\n' > feeders.csv
+             algpf attach case9 feeders.csv --output joint.m
+    """
+    writing = _writing(arguments, {*output.expect(algpf.Attachment)})
+    _emit(output, algpf.attach(**arguments), writing)
+    if pandapower := arguments.get("pandapower"):
+        remark(f"Saved the network to {pandapower}.")
+
+
+@command(
+    Option("model", "MODEL.json", "A load model that `equivalent --output` saved.", Path),
+    Option("table", "TABLE.csv", "A row for each hour, with the columns V, lam and others.", Path),
+    *(method("formula, the only one."), ranges(), JSON, files("or the table with P and Q (.csv)")),
+)
+def evaluate(output: Output, **arguments: Any) -> None:
+    r"""Give a load model's P and Q at each row of a table, such as the hours of a year.
+
+    Example: algpf equivalent tree5 --closed-form --output model.json
+             printf 'hour,V,lam\n3,1.02,0.4\n18,0.97,1.2\n' > day.csv
+             algpf evaluate model.json day.csv --output powers.csv
+    """
+    output.expect(algpf.Evaluation)
+    output.emit(algpf.evaluate(**arguments))
+
+
+def _writing(arguments: dict[str, Any], formats: set[str]) -> dict[str, Any]:
+    """Take out the options of written networks, and refuse those that no file would use."""
+    from algpf.grid.formats.writers import format_of
+
+    found = {name: arguments.pop(name, None) for name in ("load_level", "raw_version")}
+    if found["load_level"] is not None and not {".dss", *_CASES} & formats:
+        raise InputError("--load-level needs --output FILE.m, FILE.raw or FILE.dss.")
+    if found["raw_version"] is not None and ".raw" not in formats:
+        raise InputError("--raw-version needs --output FILE.raw.")
+    format_of("case.raw", found["raw_version"])
+    return found
+
+
+def _emit(
+    output: Output, result: Any, writing: dict[str, Any], case: Callable[[], Any] | None = None
+) -> None:
+    """Save and print a result. Its .m and .raw files hold another `case`, if that is given."""
+
     def save(path: Path) -> None:
-        (result.attached(parent, number) if path.suffix.lower() == ".m" else result).save(path)
+        suffix = result.format_for(path)
+        options = dict(writing) if suffix in result.NETWORKS else {}
+        if suffix != ".raw":
+            options.pop("raw_version", None)
+        if case is not None and suffix in _CASES:
+            notes.extend(algpf.convert(case(), path, **options))
+        else:
+            notes.extend(result.save(path, **options))
 
-    case, _, place = attach.rpartition(":")
-    if not case or not isinstance(given := bus(place), int):
-        raise InputError(f"--attach {attach}: write CASE:BUS, as in case9:5.")
+    notes: list[str] = []
+    try:
+        output.emit(result, save)
+    finally:
+        tell(dict.fromkeys(notes))
+
+
+def _place(given: str) -> tuple[Any, int]:
+    case, _, place = given.rpartition(":")
+    if not case or not isinstance(number := bus(place), int):
+        raise InputError(f"--attach {given}: write CASE:BUS, as in case9:5.")
     parent = algpf.load(case)
-    number = parent.bus(given).id
-    result = algpf.equivalent(**arguments)
-    output.emit(result, save)
+    return parent, parent.bus(number).id

@@ -37,7 +37,7 @@ Voltages = dict[int, complex]
 
 
 class _Load(NamedTuple):
-    """Both functions take all voltages and a load level. `draws` gives a function of one voltage."""
+    """Both functions take all voltages and a load level. `draws` gives a function of |V|."""
 
     name: str
     bus: int

@@ -85,7 +85,7 @@ def _with_other_laws(network: NetworkData) -> list[Bus]:
 
     It would also apply those shares to any generation or model at the same bus.
     """
-    shared = {each.bus for each in (*network.models, *network.generators)}
+    shared = {load.bus for load in network.models} | {unit.bus for unit in network.generators}
     shared |= {tie for area in network.areas for tie in area.ties}
     return [
         bus

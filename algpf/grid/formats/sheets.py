@@ -138,6 +138,15 @@ def text_page(text: str, source: str) -> Page:
     return Page(PurePath(source).stem, rows, delimiter)
 
 
+def plain_page(text: str, source: str) -> Page:
+    """Return the rows of one table with any columns. Its first line tells the delimiter."""
+    first = text.lstrip().partition("\n")[0]
+    if said := re.fullmatch(r'"?sep=(.)"?', first):  # as Excel is told the delimiter
+        return Page("", _rows(text.replace(first, "", 1), said[1], source), said[1])
+    delimiter = max(_DELIMITERS, key=first.count)
+    return Page("", _rows(text, delimiter, source), delimiter)
+
+
 def trimmed(place: str, cells: Iterable[str]) -> list[Row]:
     """Return the row without the blanks around and after its cells, or nothing if it is empty."""
     row = Row(place, [cell.strip() for cell in cells])
@@ -289,6 +298,11 @@ def _check_decimal_marks(sheets: list[Sheet], bases: list[Row], delimiter: str) 
         for name in sheet.columns
         if name != "name"
     ]
+    check_decimal_marks(cells, delimiter)
+
+
+def check_decimal_marks(cells: list[tuple[str, str]], delimiter: str) -> None:
+    """Refuse commas that might separate thousands. Each cell has its place and its text."""
     commas = [(place, text) for place, text in cells if _WITH_COMMA.fullmatch(text)]
     if not commas:
         return

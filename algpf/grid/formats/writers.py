@@ -24,9 +24,10 @@ def format_of(path: FilePath, raw_version: int | None = None) -> str:
     return suffix
 
 
-def write_network(network: NetworkData, path: FilePath, raw_version: int | None) -> list[str]:
+def write_network(
+    network: NetworkData, path: FilePath, suffix: str, raw_version: int | None
+) -> list[str]:
     """Return the notes on where the other program will see something other than this network."""
-    suffix = format_of(path, raw_version)
     if suffix == ".m":
         from algpf.grid.formats.matpower_writer import matpower_text, writing_notes
 

@@ -45,10 +45,13 @@ class Range:
         high = "the limit" if self.high is None else f"{self.high:g}"
         return f"{self.low:g} <= {self.name} <= {high}"
 
+    def holds(self, values: Any) -> Any:
+        high = math.inf if self.high is None else self.high
+        return (self.low - GRACE <= values) & (values <= high + GRACE)
+
     def require(self, values: Any, model: str) -> None:
         """Refuse a number, or any of an array, that lies outside."""
-        high = math.inf if self.high is None else self.high
-        inside = (self.low - GRACE <= values) & (values <= high + GRACE)
+        inside = self.holds(values)
         for value in () if inside is np.True_ else np.extract(np.logical_not(inside), values)[:1]:
             raise InputError(
                 f"{self.name} = {value:g} is outside the model of {model}, which holds for {self}. "

@@ -167,7 +167,9 @@ class NetworkData:
     @property
     def has_exact_relations(self) -> bool:
         """Whether elimination can give its equivalents and boundaries as polynomials."""
-        return self.phases is None and not (self.has_models or self.devices or self.follows_controls)
+        return self.phases is None and not (
+            self.has_models or self.devices or self.follows_controls
+        )
 
     @property
     def has_models(self) -> bool:

@@ -6,6 +6,7 @@ Every formulation works from that alone, so a new law is one function and its en
 
 from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
+from typing import Any
 
 from algpf.runtime.errors import InputError
 from algpf.runtime.numbers import exact
@@ -48,9 +49,9 @@ def as_law(given: object, place: str) -> Law:
     return _powers(pairs, place)
 
 
-def response(law: Law, magnitude: float) -> float:
-    """Return the share of its nominal value that a load draws at a voltage."""
-    return float(sum(float(share) * magnitude ** float(exponent) for share, exponent in law))
+def response(law: Law, magnitude: Any) -> Any:
+    """Return the share of its nominal value that a load draws at a voltage, or at an array."""
+    return sum((float(share) * magnitude ** float(exponent) for share, exponent in law), 0.0)
 
 
 def _listed(given: object) -> list[object]:

@@ -91,7 +91,7 @@ def local_model(network: NetworkData, load: ModelLoad) -> LocalLoad:
     voltages = np.round(v + np.linspace(-_REACH, _REACH, 101), 3)
     limits = load.formula.loadability(voltages, others)
     holds = (lam <= _SHORT_OF_COLLAPSE * limits) | ((voltages >= v) & (lam <= limits))
-    voltages = np.append(voltages[holds & (own.low <= voltages) & (voltages <= own.high)], v)
+    voltages = np.append(voltages[holds & own.holds(voltages)], v)
     ends = float(voltages.min()), float(voltages.max())
     return LocalLoad(load.formula.name, load.bus, partial(model_power, load), v, *ends)
 

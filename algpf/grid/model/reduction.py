@@ -1,12 +1,14 @@
 """Cut off the part of a network behind a bus, and put a load in its place."""
 
+from __future__ import annotations
+
 import cmath
 import math
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from numbers import Integral
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from algpf.graphs import connectivity
 from algpf.grid.model.data import AnyNetwork, NetworkData
@@ -16,6 +18,9 @@ from algpf.grid.model.structure import neighbours
 from algpf.grid.model.ties import Joint
 from algpf.runtime.errors import InputError
 from algpf.runtime.text import printable, some
+
+if TYPE_CHECKING:
+    from algpf.grid.model.areas import AreaLoad
 
 
 def whole_numbers(given: Iterable[Any], flag: str) -> list[int]:
@@ -111,14 +116,24 @@ def without_parts(
 
 
 def without_buses(
-    network: AnyNetwork, leaders: Collection[int], modelled: Collection[str]
+    network: AnyNetwork,
+    leaders: Collection[int],
+    modelled: Collection[str],
+    areas: Sequence[AreaLoad] = (),
 ) -> AnyNetwork:
-    """Take buses away. A defined parameter that reached them goes too, unless it is `modelled`."""
+    """Take buses away, and put the models of some `areas` in their place.
+
+    A defined parameter that reached the buses goes too, unless it is `modelled`.
+    """
     lost = {each.name for each in _definitions(network, leaders, inside=True) if each.rates}
     behind = {bus.id for bus in network.all_buses if network.leader(bus.id) in leaders}
     return network.replace(
         buses=[bus for bus in network.all_buses if bus.id not in behind],
-        branches=[b for b in network.all_branches if not {b.from_bus, b.to_bus} & behind],
+        branches=[
+            *(b for b in network.all_branches if not {b.from_bus, b.to_bus} & behind),
+            *(link for area in areas for link in area.links),
+        ],
+        areas=[*network.areas, *areas],
         generators=[
             generator for generator in network.all_generators if generator.bus not in behind
         ],

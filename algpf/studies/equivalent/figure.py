@@ -44,7 +44,8 @@ def draw(result: Equivalent) -> Figure:
 
 
 def _in_megawatts(axes: Axes, name: str, base_mva: float) -> None:
-    scale = axes.secondary_yaxis("right", (lambda y: y * base_mva, lambda y: y / base_mva))  # type: ignore[operator]
+    ways = (lambda y: y * base_mva, lambda y: y / base_mva)
+    scale = axes.secondary_yaxis("right", functions=ways)
     scale.set_ylabel("MW" if name == "p" else "Mvar")
 
 

@@ -2,10 +2,13 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from typing import Any
 
+from algpf.grid.model.closed_form import Range
 from algpf.numerics.minimax import Function, Interpolant, best_power, best_quadratic, interpolate
 from algpf.numerics.sparse_fit import rounded_up
+from algpf.runtime.numbers import exact
 from algpf.studies.equivalent.writing import times_ten
 
 _DIGITS = 9
@@ -72,6 +75,14 @@ class ZipFit:
 
     def __call__(self, v: Any) -> tuple[Any, Any]:
         return self.p(v), self.q(v)
+
+    @property
+    def voltages(self) -> Range:
+        return Range("V", self.low, self.high, min(max(1.0, self.low), self.high))
+
+    def parts(self, size: Fraction) -> list[list[Fraction]]:
+        """Return the coefficients of V^2, V and 1 times a size, for P and for Q."""
+        return [[exact(c, "ZIP") * size for c in (m.z, m.i, m.p)] for m in (self.p, self.q)]
 
 
 @dataclass(frozen=True)

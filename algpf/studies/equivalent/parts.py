@@ -16,7 +16,7 @@ from algpf.grid.model.parameters import (
     value_of,
     zip_notes,
 )
-from algpf.grid.model.reduction import with_voltages, without_parts
+from algpf.grid.model.reduction import without_parts
 from algpf.grid.network import Network
 from algpf.grid.operating.grids import solver_for
 from algpf.grid.operating.section import Section
@@ -25,6 +25,7 @@ from algpf.runtime.errors import AlgpfError, InputError, LimitError
 from algpf.runtime.numbers import Number
 from algpf.runtime.run import Run
 from algpf.studies.common.choices import Ranges, parse_ranges, real
+from algpf.studies.common.exports import at_operating_voltages
 from algpf.studies.equivalent.closed import ClosedForm
 from algpf.studies.equivalent.time_scales import follows
 
@@ -169,30 +170,19 @@ def reduced(network: Network, forms: Mapping[int, ClosedForm]) -> Network:
 
 def attached(parent: Network, forms: Mapping[int, ClosedForm], base_mva: Fraction) -> Network:
     """Return a network with these models added, which are in per unit on `base_mva`."""
-    loads: list[ModelLoad] = []
-    known = defined_values(parent)
-    for bus, form in forms.items():
-        load = form.as_load(parent.bus(bus).id, base_mva / parent.base_mva)
-        for name in form.params[2:]:
-            if name not in known and has_parameter(parent, name):
-                raise InputError(
-                    f"{name} is a parameter of both the model and {parent.name}. Fit the model in "
-                    "one of another name, made with --define."
-                )
-        shared = map(known.get, form.params[2:], load.values[1:])
-        loads.append(replace(load, values=(load.values[0], *shared)))
+    size = base_mva / parent.base_mva
+    loads = [model_load(parent, form, bus, size) for bus, form in forms.items()]
     return at_operating_voltages(parent.replace(models=[*parent.models, *loads]))
 
 
-def at_operating_voltages(network: Network) -> Network:
-    """Store the voltage that each fitted load operates at, if there is one."""
-    try:
-        outcome = operating_point(network)
-    except InputError:  # outside a model, which each study of the network will say
-        return network
-    buses = {load.bus for load in network.models} | {fit.bus for fit in network.zip_ranges}
-    sizes = {
-        bus: float(abs(outcome.voltages[network.index[bus]]))
-        for bus in buses & network.index.keys()
-    }
-    return with_voltages(network, sizes) if outcome.converged else network
+def model_load(parent: Network, form: ClosedForm, bus: int, size: Fraction) -> ModelLoad:
+    """Return a model as a load of a network, whose parameters of the same names it shares."""
+    load, known = form.as_load(parent.bus(bus).id, size), defined_values(parent)
+    for name in form.params[2:]:
+        if name not in known and has_parameter(parent, name):
+            raise InputError(
+                f"{name} is a parameter of both the model and {parent.name}. Fit the model in "
+                "one of another name, made with --define."
+            )
+    shared = map(known.get, form.params[2:], load.values[1:])
+    return replace(load, values=(load.values[0], *shared))

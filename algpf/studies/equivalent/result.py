@@ -22,6 +22,7 @@ from algpf.runtime.numbers import Number, exact
 from algpf.runtime.run import Run
 from algpf.runtime.tables import table
 from algpf.studies.common.drawing import save
+from algpf.studies.common.exports import at_operating_voltages
 from algpf.studies.common.reports import Report, align, are_whole, megawatts, relation_lines
 from algpf.studies.common.sources import Source
 from algpf.studies.curves.noses import NoseCurve, all_solutions, curve_rows
@@ -34,7 +35,8 @@ from algpf.studies.equivalent.load_fits import (
     latex_rows,
     python_source,
 )
-from algpf.studies.equivalent.parts import at_operating_voltages, attached, reduced
+from algpf.studies.equivalent.parts import attached, reduced
+from algpf.studies.equivalent.reducing import Reducing
 from algpf.studies.equivalent.time_scales import TimeScales
 
 if TYPE_CHECKING:
@@ -46,7 +48,7 @@ _INDENT: dict[str, Any] = {"initial_indent": "  ", "subsequent_indent": "  "}
 
 
 @dataclass(frozen=True, kw_only=True)
-class Equivalent(Report):
+class Equivalent(Reducing, Report):
     """A load model. Call it with a voltage, or an array of them, for P and Q in per unit.
 
     `polynomial` relates P to the parameters on every branch, and `reactive` does the same for Q.
@@ -55,7 +57,7 @@ class Equivalent(Report):
     Where there is a `closed_form`, the exports and `reduced` use it and not the `zip` fit.
     """
 
-    FORMATS: ClassVar[tuple[str, ...]] = (*Report.FORMATS, ".py", ".m")
+    FORMATS: ClassVar[tuple[str, ...]] = (*Report.FORMATS, ".py", *Reducing.NETWORKS)
 
     reactive: Polynomial | None
     params: tuple[str, ...]
@@ -107,8 +109,7 @@ class Equivalent(Report):
         if self.closed_form is not None:
             return attached(as_network(parent), {bus: self.closed_form}, self.source.base_mva)
         network, fit = as_network(parent), self._fits()[0]
-        ratio = self.source.base_mva / network.base_mva
-        p, q = ([exact(c, "ZIP") * ratio for c in (m.z, m.i, m.p)] for m in (fit.p, fit.q))
+        p, q = fit.parts(self.source.base_mva / network.base_mva)
         fitted = (*network.zip_ranges, ZipRange(bus, fit.low, fit.high))
         return at_operating_voltages(with_load(network, bus, p, q).replace(zip_ranges=fitted))
 
@@ -136,13 +137,6 @@ class Equivalent(Report):
             + align(row for fit in (each.zip, each.exponential) for row in latex_rows(fit))
             for each in self._all_fits()
         )
-
-    def save(self, path: FilePath) -> None:
-        """Write the file that the name asks for. A `.m` file gets the `reduced` network."""
-        if self.format_for(path) == ".m":
-            self.reduced().save(path)
-        else:
-            super().save(path)
 
     def plot(self, path: FilePath | None = None) -> Figure:
         """Draw P and Q and the errors of any fits, and save the figure if a path is given."""
@@ -203,8 +197,14 @@ class Equivalent(Report):
             lines += _share_lines(every, self.base_mva)
         return lines
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_branch"}
+    def _network_for(self, suffix: str) -> Network:
+        """An OpenDSS load needs no network round it, so it is the model alone at its terminal."""
+        if suffix != ".dss":
+            return self.reduced()
+        name, kv = self._part({}).terminal()
+        voltage = exact(self.voltage, "V")
+        bus = {"id": 1, "type": "slack", "name": name, "base_kv": kv, "vm": voltage}
+        return self.attached(Network([bus], [], base_mva=self.source.base_mva, name=self.case), 1)
 
     @cached_property
     def _branch(self) -> OperatingBranch:

@@ -12,7 +12,6 @@ from algpf.grid.network import Network
 from algpf.runtime.assurance import Assurance
 from algpf.runtime.errors import InputError
 from algpf.runtime.files import FilePath
-from algpf.runtime.result import Result
 from algpf.runtime.run import Run
 from algpf.runtime.tables import table
 from algpf.studies.common.choices import Ranges, parse_ranges
@@ -21,17 +20,17 @@ from algpf.studies.common.reports import megawatts
 from algpf.studies.common.sources import Source
 from algpf.studies.equivalent.closed import NEAR_NOSE, ClosedForm
 from algpf.studies.equivalent.parts import model_of, nose_voltages, parts_at, reduced
+from algpf.studies.equivalent.reducing import Reducing
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, kw_only=True)
-class Reduction(Result):
+class Reduction(Reducing):
     """The closed form of the part behind each of several buses."""
 
-    FORMATS: ClassVar[tuple[str, ...]] = (".json", ".m")
-    ANY_NAME_IS_JSON: ClassVar[bool] = False
+    FORMATS: ClassVar[tuple[str, ...]] = (".json", *Reducing.NETWORKS)
 
     case: str
     closed_forms: Mapping[int, ClosedForm]
@@ -40,13 +39,6 @@ class Reduction(Result):
     def reduced(self) -> Network:
         """Return the whole network, with the models in place of their parts."""
         return reduced(self.source.network(), self.closed_forms)
-
-    def save(self, path: FilePath) -> None:
-        """Write JSON, or the `reduced` network if the name ends in `.m`."""
-        if self.format_for(path) == ".m":
-            self.reduced().save(path)
-        else:
-            super().save(path)
 
     def plot(self, path: FilePath | None = None) -> Figure:
         """Draw each model's active power, and save the figure if a path is given."""

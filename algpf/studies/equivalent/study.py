@@ -21,7 +21,7 @@ from algpf.grid.network import Network
 from algpf.grid.operating.section import Window
 from algpf.runtime.assurance import Assurance
 from algpf.runtime.errors import InputError, LimitError
-from algpf.runtime.files import FilePath, require_writable, write_atomic
+from algpf.runtime.files import FilePath, require_writable
 from algpf.runtime.interface import study
 from algpf.runtime.numbers import Number, exact
 from algpf.runtime.run import Run, RunOptions
@@ -40,9 +40,11 @@ from algpf.studies.common.choices import (
 from algpf.studies.common.sources import Source
 from algpf.studies.curves.noses import NoseCurve
 from algpf.studies.curves.operating import OperatingBranch
-from algpf.studies.equivalent.areas import Area, reduce_area
+from algpf.studies.equivalent.area_fit import reduce_area
+from algpf.studies.equivalent.areas import Area
 from algpf.studies.equivalent.load_fits import MemberFit, fit_loads
 from algpf.studies.equivalent.parts import model_of, nose_voltages, parse_tolerance, parts_at
+from algpf.studies.equivalent.reducing import to_pandapower_file
 from algpf.studies.equivalent.result import Equivalent
 from algpf.studies.equivalent.several import Reduction, reduce_several
 from algpf.studies.equivalent.time_scales import time_scales
@@ -98,7 +100,7 @@ def equivalent(
     params: The free parameters. The curves run along V if it is one, and else along the first.
     at: The bus behind which to reduce the network. A list of them gives a `Reduction`.
     below: Reduce every feeder below this voltage level, in kV, which gives a `Reduction`.
-    ties: Two or three buses. What lies behind them together gives an `Area`.
+    ties: Two to six buses. What lies behind them together gives an `Area`.
     closed_form: Fit a formula in V, lam and `params` that holds up to the collapse.
     tolerance: Its largest error, as a share of the base load; 1e-4 by default, or
         what the dead bands allow where controls act.
@@ -124,7 +126,7 @@ def equivalent(
     if not closed_form and ties is None and (tolerance is not None or not is_one):
         raise InputError("--tolerance, --below, and --at given twice or more need --closed-form.")
     if pandapower is not None:
-        if (at is None and below is None) or not (closed_form or zip):
+        if ties is None and ((at is None and below is None) or not (closed_form or zip)):
             raise InputError("--pandapower needs --at or --below, and --closed-form or --zip.")
         require_writable(Path(pandapower))
     if not is_one:
@@ -133,9 +135,14 @@ def equivalent(
         error = parse_tolerance(tolerance)
         if ties is None:
             buses = _several(whole, at, below)
-            return _exported(reduce_several(whole, buses, params, ranges, error, run), pandapower)
+            return to_pandapower_file(
+                reduce_several(whole, buses, params, ranges, error, run), pandapower
+            )
         _refuse(what, at=at is not None, below=below, param={*params} - {"V", "lam"})
-        return reduce_area(whole, _buses(ties, "--ties"), ranges, error, run)
+        aim = None if tolerance is None else error
+        return to_pandapower_file(
+            reduce_area(whole, _buses(ties, "--ties"), ranges, aim, run), pandapower
+        )
 
     bus = None if at is None else whole.cutting_bus(at)
     network = whole if bus is None else parts_at(whole, [bus], run)[bus]
@@ -229,7 +236,7 @@ def equivalent(
         curves=tuple(curves),
         source=Source.of(whole, network),
     )
-    return _exported(result, pandapower)
+    return to_pandapower_file(result, pandapower)
 
 
 def _fits(branch: OperatingBranch, window: Window, label: str) -> list[MemberFit]:
@@ -251,15 +258,6 @@ def _source_notes(network: Network) -> list[str]:
         "V is behind the source's impedance, and P and Q are in front of it. To leave that "
         f"impedance to a parent network, add --at {phases.nodes[phases.supply.terminals[0]].bus}."
     ]
-
-
-def _exported(result: Equivalent | Reduction, path: FilePath | None) -> Equivalent | Reduction:
-    if path is not None:
-        net = result.reduced().to_pandapower()
-        import pandapower
-
-        write_atomic(path, pandapower.to_json(net), is_network=True)
-    return result
 
 
 def _buses(given: Any, flag: str) -> list[int]:

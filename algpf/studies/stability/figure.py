@@ -212,5 +212,5 @@ def _complex_plane(
     axes.set(xlabel=f"real part (1/{time})", ylabel=f"imaginary part (rad/{time})")
     if result.units and has_ratios:
         cycles = (lambda w: np.divide(w, math.tau), lambda f: np.multiply(f, math.tau))
-        hertz = axes.secondary_yaxis("right", cycles)
+        hertz = axes.secondary_yaxis("right", functions=cycles)
         hertz.set_ylabel("frequency (Hz)")

@@ -8,33 +8,26 @@ from pathlib import Path
 import numpy as np
 import pytest
 from hypothesis import given, settings, strategies
+from other_programs import in_pandapower
 
 import algpf
 from algpf.cli.app import execute
 from algpf.grid.formats.matpower_writer import matpower_text
 from algpf.runtime.tables import inert
 from tests.direct import Polar
+from tests.joint import voltages
 from tests.networks import FEATURES, random_network
 
 DATA = Path(__file__).parents[2] / "data" / "formats"
 
 
-def voltages(network):
-    result = algpf.solve(network, method="newton")
-    return dict(zip(result.buses, result.solutions[0].voltages, strict=True))
-
-
 def assert_pandapower_agrees(network):
-    pp = pytest.importorskip("pandapower")
-    net, ours = network.to_pandapower(), voltages(network)
-    pp.runpp(net, numba=False, tolerance_mva=1e-9)
-    theirs = net.res_bus.vm_pu * np.exp(1j * np.radians(net.res_bus.va_degree))
-    assert theirs.to_dict() == pytest.approx(ours, abs=1e-7)
+    assert in_pandapower(network.to_pandapower())[0] == pytest.approx(voltages(network), abs=1e-7)
 
 
-def mixed_levels(seed):
+def mixed_levels(seed, features=FEATURES[:-1]):
     """Taps, shifts and charging are then at the high or the low end."""
-    network, rng = random_network(seed, 6, features=FEATURES[:-1]), random.Random(seed)
+    network, rng = random_network(seed, 6, features=features), random.Random(seed)
     return network.replace(buses=[replace(b, base_kv=rng.choice([20, 110])) for b in network.buses])
 
 

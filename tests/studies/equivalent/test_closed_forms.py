@@ -356,7 +356,7 @@ def test_an_area_follows_the_full_network(ties, tmp_path):
         ({"closed_form": True, "ranges": {"lam": (90, 99)}}, "no operating solution"),
         ({"closed_form": True, "below": 1}, "Its levels are"),
         ({"closed_form": True, "at": ["x"]}, "takes bus numbers"),
-        ({"ties": [2]}, "two or three"),
+        ({"ties": [2]}, "2 to 6 different"),
     ],
 )
 def test_bad_options(options, message):

@@ -44,7 +44,7 @@ def loads_text(network: NetworkData) -> tuple[str, list[str]]:
 
 
 def _power(fit: Zip, base_kw: float) -> str:
-    totals, shares = [], []
+    totals, shares = list[float](), list[float]()
     for z, i, p in ([part.real for part in fit], [part.imag for part in fit]):
         least = _LEAST_TOTAL * max(abs(z), abs(i), abs(p))
         total = z + i + p if abs(z + i + p) > least else least

@@ -53,5 +53,6 @@ def tap_fields(branch: Branch, offset: int, version: int) -> tuple[list[Fraction
     regulated = offset + (branch.to_bus if control.regulated is None else control.regulated)
     if control.on_from_side != control.at_to_end:  # a minus sign marks the tapped winding's side
         regulated = -regulated
-    fields = [1, regulated, *node, ratios[-1], ratios[0], control.vhigh, control.vlow, len(ratios)]
-    return [*fields], all(abs(a - b) < _EVEN for a, b in zip(ratios, even, strict=True))
+    is_even = all(abs(a - b) < _EVEN for a, b in zip(ratios, even, strict=True))
+    limits = ratios[-1], ratios[0], control.vhigh, control.vlow
+    return [1, regulated, *node, *limits, len(ratios)], is_even

@@ -84,7 +84,9 @@ class _Draft:
         network = self.network
         notes = [*error_notes(self.fits, self.base)]
         notes += [area_note(network, area) for area in network.areas]
-        notes += [_REMARKS[k].format(some(dict.fromkeys(at))) for k, at in self.remarks.items() if at]
+        notes += [
+            _REMARKS[k].format(some(dict.fromkeys(at))) for k, at in self.remarks.items() if at
+        ]
         if self.offset:
             notes.append("RAW has no bus 0, so every bus number is raised by 1.")
         if network.joined:
@@ -147,7 +149,13 @@ class _Draft:
         z, i, p = (complex(part) * float(self.base) for part in load)
         parts = [p.real, p.imag, i.real, i.imag, z.real, -z.imag]  # YQ is positive if capacitive
         area, zone = (max(int(x), 1) for x in (self.buses[bus].area, self.buses[bus].zone))
-        head: Fields = [bus + self.offset, self.identifier("load", bus), int(in_service), area, zone]
+        head: Fields = [
+            bus + self.offset,
+            self.identifier("load", bus),
+            int(in_service),
+            area,
+            zone,
+        ]
         newer: Fields = [0, 0, 0, ""] if self.version == 35 else []
         self.sections["load"].append([*head, *parts, 1, 1, 0, *newer])
 

@@ -1,0 +1,1 @@
+"""Many feeders in the place of a grid's loads."""

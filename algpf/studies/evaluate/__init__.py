@@ -1,0 +1,1 @@
+"""A load model at each row of a table."""
