@@ -25,7 +25,7 @@ from algpf.runtime.text import printable
 if TYPE_CHECKING:
     from algpf.grid.model.closed_form import ModelLoad, ZipRange
 
-VERSION = 2  # which brought corners. A file without any is written as version 1.
+VERSION = 2  # which brought corners and segments. A file without any is written as version 1.
 FIELDS = "load_models", "load_models_version"
 
 
@@ -90,7 +90,7 @@ def model_lines(entries: Sequence[Entry]) -> list[str]:
     texts = (json.dumps(plain_fields(entry)).replace("'", "''") for entry in entries)
     body = ["mpc.load_models = {", *(f"\t'{text}';" for text in texts), "};"]
     pieces = (p for e in entries if e.closed_form for p in e.closed_form.formula.pieces)
-    version = VERSION if any(piece.corners is not None for piece in pieces) else 1
+    version = VERSION if any(p.corners is not None or p.segment for p in pieces) else 1
     return ["", f"mpc.load_models_version = {version};", *body] if entries else []
 
 

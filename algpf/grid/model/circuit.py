@@ -270,21 +270,27 @@ def _devices(
     ):
         return [], {}  # and small jobs need not load them
     from algpf.grid.model.controls import Controls, controls_of, generator_devices
-    from algpf.grid.model.devices.fitted import FittedLoad
+    from algpf.grid.model.devices.segmented import devices_of
     from algpf.grid.model.devices.statements import connect
 
-    fitted = [FittedLoad(load, p, inputs) for load, inputs in models for p in load.formula.pieces]
-    for each in fitted if switching else ():
-        if any(inner.kind == "reactive" for inner in each.piece.inner):
-            raise InputError(
-                f"{network.name}: --switch-pv cannot reach the generators inside the "
-                f"{each.name}. Without it, their reactive limits can end the margin."
-            )
+    fitted = [device for load, inputs in models for device in devices_of(load, inputs)]
+    for load, _ in models:
+        _require_same_generators(network, load, switching)
     controls = controls_of(network) if network.follows_controls else Controls({}, [], [])
     generators = generator_devices(network, setpoints, switching)
     devices = [*controls.taps.values(), *controls.shunts, *fitted, *generators, *network.devices]
     taps = {row: Tap(k, int(tap.at_to_end)) for k, (row, tap) in enumerate(controls.taps.items())}
     return connect(devices, network.number, None, defined_values(network), free), taps
+
+
+def _require_same_generators(network: NetworkData, load: ModelLoad, switching: bool) -> None:
+    """A model's generators either hold their voltages or switch, as they did in its fit."""
+    place = f"the generators inside the closed-form load at bus {load.bus}"
+    if switching and any(inner.kind == "reactive" for inner in load.inner):
+        raise InputError(
+            f"{network.name}: --switch-pv cannot reach {place}. Fit the model with --switch-pv, "
+            "or let their reactive limits end the margin with --limit reactive."
+        )
 
 
 def refuse_models(network: NetworkData) -> None:

@@ -10,12 +10,16 @@ V^2, depend only on the powers divided by V^2. Such a piece is `scaled`, and V d
 
 Where controls act, the feeder bends as they reach their ends. Its piece then has `corners`, each
 max(g, 0) for a polynomial g in lam, V - 1 and the others. lam and these are further variables.
+
+Where laterals take turns to collapse, L bends too sharply for one polynomial. The range of one
+variable is then cut, and each piece holds on its own `segment` alone.
 """
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
+from itertools import pairwise
 from typing import Any, Literal
 
 import numpy as np
@@ -30,6 +34,9 @@ MOST_INPUTS = 3
 MOST_CORNERS = 6
 GRACE = 1e-9
 """How far rounding may carry a value past the end of a range, or lam past its limit."""
+MOST_SEGMENTS = 24
+OVERLAP = 1.04
+"""How far a segment's polynomials hold, in half its length from its middle."""
 
 
 @dataclass(frozen=True)
@@ -73,9 +80,37 @@ class Inner:
         return "flow" if self.kind == "line" and self.high is None else self.kind
 
     @property
+    def bounds(self) -> tuple[float | None, float | None]:
+        """The bounds on its polynomial, which but for a generator's is a square."""
+        power = 1 if self.kind == "reactive" else 2
+        low, high = (None if end is None else end**power for end in (self.low, self.high))
+        return low, high
+
+    @property
     def weight(self) -> int:
         """The power of V^2 that the terms of a scaled piece are multiplied by."""
         return 2 if self.kind == "line" and not self.of_current else 1
+
+
+@dataclass(frozen=True)
+class Segment:
+    """A part of the range of one variable. `axis` is 0 for V - 1, and then counts the others.
+
+    A piece on it has s for that variable, and r = (5 t - 1) / (3 t + 1) for t. Both run from -1
+    to 1, and r gives the nose more room, as a second fold may lie just beyond it.
+    """
+
+    axis: int
+    low: float
+    high: float
+
+    @property
+    def middle(self) -> float:
+        return (self.low + self.high) / 2
+
+    @property
+    def half(self) -> float:
+        return (self.high - self.low) / 2
 
 
 @dataclass(frozen=True)
@@ -89,11 +124,23 @@ class Piece:
     inner: tuple[Inner, ...]
     corners: tuple[Monomials, ...] | None = None
     flows: tuple[Inner, ...] = ()  # the fullest branches at a rating of 1, for when one is set
+    segment: Segment | None = None
+
+    def unstretched(self, v: Any, others: Sequence[Any], ranges: Sequence[Range]) -> list[Any]:
+        """Return the `variables` as they are without a segment."""
+        pairs = zip(others, ranges[2:], strict=True)
+        return [v - 1, *(s / v**2 if self.scaled else s - r.value for s, r in pairs)]
 
     def variables(self, v: Any, others: Sequence[Any], ranges: Sequence[Range]) -> list[Any]:
         """Return the variables of the polynomials that come after t."""
-        pairs = zip(others, ranges[2:], strict=True)
-        return [v - 1, *(s / v**2 if self.scaled else s - r.value for s, r in pairs)]
+        found = self.unstretched(v, others, ranges)
+        if (segment := self.segment) is not None:
+            found[segment.axis] = (found[segment.axis] - segment.middle) / segment.half
+        return found
+
+    def first(self, t: Any) -> Any:
+        """Return the first variable of the polynomials, given the root."""
+        return t if self.segment is None else (5 * t - 1) / (3 * t + 1)
 
     def value(self, terms: Monomials, v: Any, variables: Sequence[Any], weight: int = 1) -> Any:
         return polynomial(terms, variables) * (v ** (2 * weight) if self.scaled else 1 + 0 * v)
@@ -108,7 +155,7 @@ class Piece:
         if self.limit is not None:
             t = np.sqrt(np.maximum(1 - lam / self.loadability(v, rest), 0))
         if self.corners is None:
-            return [t, *rest]
+            return [self.first(t), *rest]
         return [t, *rest, lam, *(np.maximum(polynomial(g, [lam, *rest]), 0) for g in self.corners)]
 
     def fits(self, count: int) -> bool:
@@ -133,7 +180,10 @@ class Formula:
     """The sum of some pieces, in per unit. Its `ranges` are those of V, lam and any others.
 
     The nominal active load is `demand` times 1, lam and the others. If the feeder `generates`, it
-    holds active generation that lam does not move.
+    holds active generation that lam does not move. If it `switches_pv`, its generators leave their
+    set-points at their reactive limits. If it has `controls`, they were held or followed.
+
+    Pieces with segments are not summed. They come in order, and only one holds at each point.
     """
 
     name: str
@@ -141,6 +191,8 @@ class Formula:
     pieces: tuple[Piece, ...]
     demand: tuple[float, ...]
     generates: bool
+    switches_pv: bool = field(default=False, kw_only=True)
+    controls: Literal["hold", "follow"] | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         count, names = len(self.ranges), self.params
@@ -164,12 +216,17 @@ class Formula:
             and all(
                 piece.limit or (piece.limit is None and not piece.scaled) for piece in self.pieces
             )
+            and (all(piece.segment is None for piece in self.pieces) or self._segments_join())
         ):
             raise InputError("the parts of a closed-form model do not fit together.")
 
     @property
     def params(self) -> tuple[str, ...]:
         return tuple(each.name for each in self.ranges)
+
+    @property
+    def is_segmented(self) -> bool:
+        return self.pieces[0].segment is not None
 
     def __call__(self, V: Any, lam: Any = 1.0, **values: Any) -> tuple[Any, Any]:
         """Return P and Q, at numbers or arrays. A parameter left out has its value in the case."""
@@ -184,33 +241,68 @@ class Formula:
     def voltages(self, V: Any, lam: Any = 1.0, **values: Any) -> tuple[Any, Any]:
         """Return the lowest and the highest voltage of the buses behind the terminal."""
         sizes = self.inner("voltage", *self._checked(V, lam, values))
-        return _plain(sizes.min(axis=0)), _plain(sizes.max(axis=0))
+        return _plain(np.nanmin(sizes, axis=0)), _plain(np.nanmax(sizes, axis=0))
 
     def loading(self, V: Any, lam: Any = 1.0, **values: Any) -> Any:
         """Return the largest share of its rating that a line carries, or None if none is rated."""
         shares = self.inner("line", *self._checked(V, lam, values))
-        return _plain(shares.max(axis=0)) if len(shares) else None
+        return _plain(np.nanmax(shares, axis=0)) if len(shares) else None
 
     def powers(self, v: Any, lam: Any, others: Sequence[Any]) -> tuple[Any, Any]:
         """Return P and Q, without checking the ranges."""
-        points = [(piece, piece.point(v, lam, others, self.ranges)) for piece in self.pieces]
-        return (
-            sum(piece.value(piece.p, v, x) for piece, x in points),
-            sum(piece.value(piece.q, v, x) for piece, x in points),
-        )
+        p = q = 0
+        for piece, holds, x in self._points(v, lam, others):
+            p += np.where(holds, piece.value(piece.p, v, x), 0.0)
+            q += np.where(holds, piece.value(piece.q, v, x), 0.0)
+        return p, q
 
     def loadability(self, v: Any, others: Sequence[Any]) -> Any:
         """Return the least limit of the pieces, without checking the ranges."""
-        limits = [p.loadability(v, p.variables(v, others, self.ranges)) for p in self.pieces]
+        limits = [
+            np.where(holds, piece.loadability(v, piece.variables(v, others, self.ranges)), np.inf)
+            for piece, holds in self.holding(v, others)
+        ]
         return np.min(limits, axis=0)
 
     def inner(self, kind: InnerKind, v: Any, lam: Any, others: Sequence[Any]) -> Any:
-        """Return a row for each inner voltage or loading, without checking the ranges."""
-        squares = []
-        for piece in self.pieces:
-            x = piece.point(v, lam, others, self.ranges)
-            squares += [piece.value(e.terms, v, x, e.weight) for e in piece.inner if e.kind == kind]
+        """Return a row for each inner voltage or loading, without checking the ranges.
+
+        Outside its segment, a quantity is NaN.
+        """
+        squares = [
+            np.where(holds, piece.value(each.terms, v, x, each.weight), np.nan)
+            for piece, holds, x in self._points(v, lam, others)
+            for each in piece.inner
+            if each.kind == kind
+        ]
         return np.sqrt(np.maximum(squares, 0))
+
+    def holding(self, v: Any, others: Sequence[Any]) -> list[tuple[Piece, Any]]:
+        """Return the pieces that hold at a point or at any of an array, and whether at each."""
+        first = self.pieces[0]
+        if first.segment is None:
+            return [(piece, True) for piece in self.pieces]
+        cuts = [piece.segment.low for piece in self.pieces[1:] if piece.segment]
+        place = first.unstretched(v, others, self.ranges)[first.segment.axis]
+        chosen = np.searchsorted(cuts, place)
+        return [(self.pieces[k], chosen == k) for k in np.unique(chosen).tolist() or [0]]
+
+    def _points(self, v: Any, lam: Any, others: Sequence[Any]) -> list[tuple[Piece, Any, Any]]:
+        return [
+            (piece, holds, piece.point(v, lam, others, self.ranges))
+            for piece, holds in self.holding(v, others)
+        ]
+
+    def _segments_join(self) -> bool:
+        segments = [piece.segment for piece in self.pieces if piece.segment]
+        scaled = self.pieces[0].scaled
+        return (
+            len(segments) == len(self.pieces) <= MOST_SEGMENTS
+            and all(p.limit and p.corners is None and p.scaled == scaled for p in self.pieces)
+            and scaled <= segments[0].axis < len(self.ranges) - 1
+            and all(0 < each.half < math.inf for each in segments)
+            and all((a.axis, a.high) == (b.axis, b.low) for a, b in pairwise(segments))
+        )
 
     def _checked(self, v: Any, lam: Any, values: Mapping[str, Any]) -> tuple[Any, Any, list[Any]]:
         for name in values.keys() - self.params[2:]:

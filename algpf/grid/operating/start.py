@@ -15,6 +15,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
+from numpy.typing import NDArray
 
 from algpf.grid.formulations.layout import Phasors
 from algpf.grid.operating.model import FlowModel, stored_voltages
@@ -95,7 +96,8 @@ def ramp(model: FlowModel, values: Values, run: Run, controls_act: bool = False)
         idle = np.append(unloaded_state(model, values, run), 0.0)
         terms = ramp_terms(model, values, idle)
     equations = Piecewise(terms, len(idle), switches, model.size, model.voltage_columns)
-    loads_act = equations.only(switches.passable)
+    local, first = _local_devices(model), _idle_modes(model, idle)
+    loads_act = equations.only(switches.passable | local)
 
     def loaded(acting: Piecewise, z: Floats, modes: Modes) -> Ramp:
         course = piecewise_ray(acting, z, modes, 1.0, run, lambda z: z[:, roots])
@@ -104,7 +106,7 @@ def ramp(model: FlowModel, values: Values, run: Run, controls_act: bool = False)
         return Ramp(equations, idle, course, found, course.modes)
 
     if not controls_act:
-        held = loaded(equations.only(np.zeros_like(switches.passable)), idle, switches.first)
+        held = loaded(equations.only(local), idle, first)
         if not switches.passable.any():
             return held
         # Loads that begin as impedances then find their bands as they do in OpenDSS.
@@ -113,7 +115,7 @@ def ramp(model: FlowModel, values: Values, run: Run, controls_act: bool = False)
             and (eased := relax(loads_act, held.course.z, held.modes, run)).succeeded
         ):
             return Ramp(equations, idle, held.course, eased.z[:-1], eased.modes)
-    start = solve_near(loads_act, idle, switches.first, run)
+    start = solve_near(loads_act, idle, first, run)
     if controls_act:
         start = settle(equations, start.z, start.modes, run)
     return loaded(equations if controls_act else loads_act, start.z, start.modes)
@@ -122,7 +124,7 @@ def ramp(model: FlowModel, values: Values, run: Run, controls_act: bool = False)
 def can_act(model: FlowModel, loaded: Ramp) -> bool:
     """Tell whether a network has controls that could help it on the way from no load."""
     devices = (model.circuit.devices[k].device for k in set(model.switches.owners.tolist()))
-    controlled = any(not (device.is_passable or device.governs) for device in devices)
+    controlled = any(not (each.is_passable or each.is_local or each.governs) for each in devices)
     return controlled and not _device_errors(model, loaded.idle)[model.first_device_row :].any()
 
 
@@ -149,7 +151,7 @@ def _instability(model: FlowModel, z: Floats, modes: Modes, loaded: Ramp) -> str
         return f"the angle across {model.circuit.branches[apart[0]].label} is over 90 degrees"
     if loaded.z is not None and np.array_equal(modes, loaded.modes):
         return None  # the ramp has met no singular point
-    unloaded = loaded.equations.system(model.switches.first).factor(loaded.idle)
+    unloaded = loaded.equations.system(_idle_modes(model, loaded.idle)).factor(loaded.idle)
     here = loaded.equations.system(modes).factor(np.append(z, 1.0))
     if unloaded is not None and here is not None and unloaded.sign != here.sign:
         return "its Jacobian has the sign of a solution beyond the nose of the PV curve"
@@ -164,7 +166,7 @@ def stored_solution(model: FlowModel, loaded: Ramp, run: Run) -> Floats | None:
     if loaded.z is not None and _leads_to(model, stored, loaded):
         return None
     z = _newton(model, loaded, stored, _HINT_ITERATIONS, run).zero
-    if z is None:
+    if z is None or len(model.switches.only(_local_devices(model)).due(z, loaded.modes)):
         return None
     if loaded.z is not None and abs(model.voltages(z[:-1] - loaded.z)).max() < _SAME:
         return None
@@ -185,11 +187,25 @@ def any_solution(model: FlowModel, loaded: Ramp, run: Run) -> Iterate:
     return min(failures, key=lambda found: loaded.path.curve.system.residual(found.z)[1])
 
 
+def _local_devices(model: FlowModel) -> NDArray[np.bool_]:
+    return np.array([each.device.is_local for each in model.circuit.devices], bool)
+
+
+def _idle_modes(model: FlowModel, idle: Floats) -> Modes:
+    """Return the first mode of each device, but of a local one that which holds at no load."""
+    modes, local = model.switches.first, _local_devices(model)
+    if local.any():
+        switches = model.switches.only(local)
+        while len(due := switches.due(idle, modes)):
+            modes = switches.after(due, modes)
+    return modes
+
+
 def _device_errors(model: FlowModel, idle: Floats) -> Floats:
     """Return what the devices' first guesses leave of their equations, in the rows of all."""
     errors = np.zeros(model.size)
     if model.circuit.devices:
-        errors = model.switches.equations.at(model.switches.first)(idle)
+        errors = model.switches.equations.at(_idle_modes(model, idle))(idle)
     return np.where(abs(errors) > TOLERANCE, errors, 0.0)
 
 

@@ -1,7 +1,7 @@
 """A closed form with its measured errors, and the ways to write it."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from fractions import Fraction
 from typing import Any
@@ -21,6 +21,7 @@ from algpf.studies.equivalent.writing import (
     python_lines,
     signed_terms,
     text_lines,
+    times_ten,
 )
 
 NEAR_NOSE = 0.999
@@ -69,9 +70,16 @@ class ClosedForm(Formula):
     phase_error: float | None = None
     near_nose: float = NEAR_NOSE
     regulation: Regulation | None = None
+    phase_segments: Mapping[int, tuple[Piece, ...]] | None = None  # in place of `phases`
 
     def __repr__(self) -> str:
         return f"<ClosedForm of {self.name}: {self.terms} terms, within {self.error:g}>"
+
+    @property
+    def phase_pieces(self) -> dict[int, tuple[Piece, ...]]:
+        """The pieces of each phase of a three-phase feeder."""
+        whole = {number: (piece,) for number, piece in (self.phases or {}).items()}
+        return whole | dict(self.phase_segments or {})
 
     def as_load(self, bus: int, size: Fraction) -> ModelLoad:
         """Return the formula times `size`, at the case's own values."""
@@ -80,23 +88,39 @@ class ClosedForm(Formula):
 
     def by_phase(self, V: Any, lam: Any = 1.0, **values: Any) -> dict[int, tuple[Any, Any]]:
         """Return the P and Q of each phase of a three-phase feeder."""
-        if not self.phases:
+        if not self.phase_pieces:
             raise InputError(f"{self.name} is balanced, so each phase has a third of P and Q.")
         return {
-            k: replace(self, pieces=(each,))(V, lam, **values) for k, each in self.phases.items()
+            number: replace(self, pieces=pieces)(V, lam, **values)
+            for number, pieces in self.phase_pieces.items()
         }
 
     def to_sympy(self) -> dict[str, Any]:
         """Return P, Q, the limit L, Vmin, Vmax and any loading as expressions in the parameters."""
         import sympy
 
+        if not self.is_segmented:
+            return self._expressions(self.pieces)
+        v, _, *others = sympy.symbols(self.params)
+        cases: dict[str, list[tuple[Any, Any]]] = {}
+        for piece in self.pieces:
+            assert piece.segment is not None
+            place = piece.unstretched(v, others, self.ranges)[piece.segment.axis]
+            holds = piece is self.pieces[-1] or place <= piece.segment.high
+            for name, value in self._expressions([piece]).items():
+                cases.setdefault(name, []).append((value, holds))
+        return {name: sympy.Piecewise(*each, evaluate=False) for name, each in cases.items()}
+
+    def _expressions(self, pieces: Sequence[Piece]) -> dict[str, Any]:
+        import sympy
+
         v, lam, *others = sympy.symbols(self.params)
         found: dict[str, list[Any]] = {name: [] for name in ("P", "Q", "L", "voltage", "line")}
-        for piece in self.pieces:
+        for piece in pieces:
             x = [lam, *piece.variables(v, others, self.ranges)]
             if piece.limit is not None:
                 found["L"].append(piece.loadability(v, x[1:]))
-                x[0] = sympy.sqrt(1 - lam / found["L"][-1])
+                x[0] = piece.first(sympy.sqrt(1 - lam / found["L"][-1]))
             if piece.corners is not None:
                 x += [lam, *(sympy.Max(polynomial(g, [lam, *x[1:]]), 0) for g in piece.corners)]
             found["P"].append(piece.value(piece.p, v, x))
@@ -114,7 +138,7 @@ class ClosedForm(Formula):
         """Return the polynomial in P, or Q, and the parameters that is left without the roots t."""
         if name not in ("P", "Q"):
             raise InputError(f"a relation is that of P or of Q, not of {name!r}.")
-        if any(piece.corners is not None for piece in self.pieces):
+        if self.is_segmented or any(piece.corners is not None for piece in self.pieces):
             raise InputError(
                 f"the model of {self.name} is in pieces, so no one polynomial holds it. Save it as "
                 ".py or .tex."
@@ -153,18 +177,27 @@ class ClosedForm(Formula):
         rows, names = [], [latex_word(name) for name in self.params]
         for piece, mark in self._marked("_{{{}}}"):
             x, factor = self._names(piece, f"t{mark}", r"\lambda", names), "V^2" * piece.scaled
+            if piece.segment is not None:
+                place, low, high = self._segment_of(piece, names)
+                span = rf"\quad \text{{for }} {low:.7g} \le {place} \le {high:.7g}"
+                rows.append(times_ten(f"s &= {self._stretched(piece, names)}, {span}"))
             if piece.limit is not None:
                 rows.append(latex_row(f"L{mark}", piece.limit, x, factor))
                 rows.append(rf"t{mark} &= \sqrt{{1 - \lambda / L{mark}}}")
+            if piece.segment is not None:
+                rows.append("r &= (5 t - 1) / (3 t + 1)")
             for k, terms in enumerate(piece.corners or (), 1):
                 row = latex_row(f"c_{k}", terms, [r"\lambda", *x[1:]])
                 rows.append(row.replace("&= ", r"&= \max(0, ") + ")")
             rows += [latex_row(n + mark, e, x, factor) for n, e in (("P", piece.p), ("Q", piece.q))]
+            for number, own in self._phases_on(piece).items():
+                sides = ("P", own.p), ("Q", own.q)
+                rows += [latex_row(f"{n}^{{({number})}}", e, x, factor) for n, e in sides]
         for number, piece in (self.phases or {}).items():
             x, factor = self._names(piece, "t", r"\lambda", names), "V^2" * piece.scaled
             sides = ("P", piece.p), ("Q", piece.q)
             rows += [latex_row(f"{n}^{{({number})}}", e, x, factor) for n, e in sides]
-        if len(self.pieces) > 1:
+        if len(self.pieces) > 1 and not self.is_segmented:
             rows.append(r"P &= \textstyle\sum_k P_k, \quad Q = \textstyle\sum_k Q_k")
         return align(rows)
 
@@ -186,7 +219,7 @@ class ClosedForm(Formula):
         ):
             lines += ["", "", f"def closed_form_{name}({arguments}):"]
             lines += [f'    """Return {meaning}."""', f"    return {value}"]
-        if self.phases:
+        if self.phase_pieces:
             lines += ["", "", f"def closed_form_phases({signature}):"]
             lines += [
                 '    """Return the P and Q of each phase."""',
@@ -205,14 +238,17 @@ class ClosedForm(Formula):
             test += "" if each.high is None else f" <= {each.high + GRACE!r}"
             lines.append(f'    _require({test}, "the model holds for {each} only")')
         lines.append("    _P, _Q, _limit, _voltages, _loadings = 0.0, 0.0, 1e999, [], []")
-        for piece in self.pieces:
-            lines += self._python_piece(piece)
         lines.append("    _phases = {}")
-        for number, piece in (self.phases or {}).items():
-            x = self._names(piece, "_t", "lam", [*self.params], lambda s: f"({s} / V**2)")
-            for name, terms in (("_p", piece.p), ("_q", piece.q)):
-                lines += python_lines(name, terms, x, "V**2" * piece.scaled)
-            lines.append(f"    _phases[{number}] = _p, _q")
+        for k, piece in enumerate(self.pieces):
+            body = self._python_piece(piece) + self._python_phases(self._phases_on(piece))
+            if piece.segment is not None:
+                place, _, high = self._segment_of(piece, self.params, "({} / V**2)")
+                high = 1e300 if k == len(self.pieces) - 1 else high
+                lines.append(f"    {'elif' if k else 'if'} {place} <= {high!r}:")
+                body.insert(0, f"    _s = {self._stretched(piece, self.params, '({} / V**2)')}")
+                body = [f"    {line}" for line in body]
+            lines += body
+        lines += self._python_phases(self.phases or {})
         extremes = "*_extremes(_voltages), _extremes(_loadings)[1]"
         lines.append(f"    return _P, _Q, _limit, {extremes}, _phases")
         return "\n".join(lines) + "\n"
@@ -222,19 +258,26 @@ class ClosedForm(Formula):
         lines = [f"Closed form, in p.u. on {self.base_mva:g} MVA, for {self._domain()}:"]
         for piece, mark in self._marked("{}"):
             x, factor = self._names(piece, f"t{mark}", "lam", [*self.params]), "V^2" * piece.scaled
+            if piece.segment is not None:
+                place, low, high = self._segment_of(piece, self.params)
+                span, s = f"{low:.7g} <= {place} <= {high:.7g}", self._stretched(piece, self.params)
+                lines.append(f"  For {span}, with s = {s}:")
             if piece.limit is not None:
                 lines += text_lines(f"L{mark}", piece.limit, x, factor)
+            if piece.limit is not None and piece.segment is None:
                 lines.append(f"  t{mark} = sqrt(1 - lam / L{mark})")
             for k, terms in enumerate(piece.corners or (), 1):
                 plane = " ".join(signed_terms(terms, ["lam", *x[1:]], " ", "^{}"))
                 lines.append(f"  c{k} = max(0, {plane})")
             for name, terms in (("P", piece.p), ("Q", piece.q)):
                 lines += text_lines(name + mark, terms, x, factor)
-        if self.phases:
+        if self.is_segmented:
+            lines.append("  In each piece, t = sqrt(1 - lam / L) and r = (5 t - 1) / (3 t + 1).")
+        if self.phase_pieces:
             lines.append(
                 "  Each phase has such a P and Q, which --output FILE.py or FILE.tex gives."
             )
-        if len(self.pieces) > 1:
+        if len(self.pieces) > 1 and not self.is_segmented:
             lines.append("  P and Q are the sums of these, and the limit is the least L.")
         polynomials = (e for piece in self.pieces for e in (piece.p, piece.q, piece.limit or ()))
         if max(map(len, polynomials)) > MOST_PRINTED_TERMS:
@@ -304,6 +347,8 @@ class ClosedForm(Formula):
                 "    _t = (1 - lam / _L) ** 0.5 if lam < _L else 0.0",
                 "    _limit = _L if _L < _limit else _limit",
             ]
+        if piece.segment is not None:
+            lines.append("    _r = (5 * _t - 1) / (3 * _t + 1)")
         for k, terms in enumerate(piece.corners or (), 1):
             lines += python_lines(f"_c{k}", terms, ["lam", *x[1:]])
             lines.append(f"    _c{k} = _c{k} if _c{k} > 0 else 0.0")
@@ -317,9 +362,40 @@ class ClosedForm(Formula):
             lines.append(f"    {kept}.append(_square)  # {inner.place!a}")
         return lines
 
+    def _python_phases(self, phases: Mapping[int, Piece]) -> list[str]:
+        lines = []
+        for number, piece in phases.items():
+            x = self._names(piece, "_t", "lam", [*self.params], lambda s: f"({s} / V**2)")
+            for name, terms in (("_p", piece.p), ("_q", piece.q)):
+                lines += python_lines(name, terms, x, "V**2" * piece.scaled)
+            lines.append(f"    _phases[{number}] = _p, _q")
+        return lines
+
+    def _phases_on(self, piece: Piece) -> dict[int, Piece]:
+        """Return each phase's piece on the same segment as this one, if that has any."""
+        every = self.phase_segments or {}
+        return {number: own[self.pieces.index(piece)] for number, own in every.items()}
+
+    def _segment_of(
+        self, piece: Piece, names: Sequence[str], scaled: str = "{}/V^2"
+    ) -> tuple[str, float, float]:
+        """Spell what a segment cuts, a parameter or that over V^2, and return its ends in that."""
+        assert piece.segment is not None
+        axis, low, high = piece.segment.axis, piece.segment.low, piece.segment.high
+        if piece.scaled:
+            return scaled.format(names[1 + axis]), low, high
+        name, centre = (names[1 + axis], self.ranges[1 + axis].value) if axis else ("V", 1)
+        return name, centre + low, centre + high
+
+    def _stretched(self, piece: Piece, names: Sequence[str], scaled: str = "{}/V^2") -> str:
+        """Spell the variable s of a piece on a segment."""
+        place, low, high = self._segment_of(piece, names, scaled)
+        middle = float(f"{(low + high) / 2:.14g}")
+        return f"{centred(place, middle)} / {(high - low) / 2:.12g}"
+
     def _marked(self, form: str) -> Iterator[tuple[Piece, str]]:
         for k, piece in enumerate(self.pieces, 1):
-            yield piece, form.format(k) * (len(self.pieces) > 1)
+            yield piece, form.format(k) * (len(self.pieces) > 1 and not self.is_segmented)
 
     def _names(
         self,
@@ -335,6 +411,8 @@ class ClosedForm(Formula):
             for name, each in zip(names[2:], self.ranges[2:], strict=True)
         ]
         spelt = [lam if piece.limit is None else root, "(V - 1)", *others]
+        if piece.segment is not None:
+            spelt[0], spelt[1 + piece.segment.axis] = ("_r", "_s") if root == "_t" else ("r", "s")
         if piece.corners is None:
             return spelt
         corner = "_c{}" if root == "_t" else "c{}" if lam == "lam" else "c_{}"

@@ -18,7 +18,7 @@ from algpf.runtime.run import Run
 Model = TypeVar("Model")
 
 _ROUNDS = 3
-_AIM = 0.6  # of the tolerance, for the fit; the rest is for the limit and for unseen points
+AIM = 0.6  # of the tolerance, for the fit; the rest is for the limit and for unseen points
 _SAFETY = 1.2  # times the largest error found, for a larger one that the search missed
 _USELESS = 0.01  # an error beyond this share of the load is refused, unless it was asked for
 
@@ -48,7 +48,7 @@ def drive(
     Without a `search`, the one point in `units` stands for all.
     """
     for attempt in range(_ROUNDS):
-        model, is_met = kind.fit(units, _AIM * tolerance / 1.5**attempt)
+        model, is_met = kind.fit(units, AIM * tolerance / 1.5**attempt)
         if search is None:
             seen = {tuple(units[0]): kind.errors(model, units[0], True)}
         else:

@@ -7,32 +7,32 @@ limit. That error counts when they are measured: a share d in L moves t by d / 2
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
-from algpf.grid.model.closed_form import Formula, Inner, Piece, Range
-from algpf.grid.model.reduction import part_of, without_buses
-from algpf.grid.model.structure import independent_parts
+from algpf.grid.model.closed_form import OVERLAP, Formula, Inner, Piece, Range, Segment
 from algpf.grid.network import Network
-from algpf.numerics.sparse_fit import SparseFit, corners, spread
+from algpf.numerics.sparse_fit import Monomials, SparseFit, corners, polynomial, spread
 from algpf.numerics.terms import Floats
-from algpf.runtime.errors import InputError, LimitError
+from algpf.runtime.errors import LimitError
 from algpf.runtime.run import Run
 from algpf.runtime.text import some
 from algpf.studies.equivalent.closed import NEAR_NOSE, ClosedForm
-from algpf.studies.equivalent.driver import Search, drive, stated, verdict
-from algpf.studies.equivalent.samples import NoSolutionError, Ray, Sampler, base_load
+from algpf.studies.equivalent.driver import AIM, Search, drive, stated
+from algpf.studies.equivalent.samples import Ray, Sampler, base_load, formula_of
 
 # By the number of variables beside t: the rays, the points on each, and the highest degree.
 _PLANS = ((1, 90, 20), (48, 22, 16), (220, 14, 12), (400, 10, 8), (700, 9, 7))
+_SEGMENT_PLANS = ((28, 36, 22), (200, 20, 14))
 _LARGE = 5000  # unknowns, beyond which a ray takes tenths of a second
 _LARGE_PLAN = 14, 22, 12
 _LONE_RAY = 400  # points at which to measure, where one ray stands for all
 _VOLTAGE_AIM = 0.2  # of the tolerance, in |V|^2; a voltage limit of 0.9 is then met within 0.01%
-_BYSTANDER = 0.5  # of the fastest sag
-_PLAIN_REACH = 3.0  # the highest lam by default, where nothing collapses
+_AT_THE_NOSE = 1e-4  # the weight of a segment's samples beyond NEAR_NOSE
+BYSTANDER = 0.5  # of the fastest sag
 
 
 @dataclass
@@ -48,76 +48,19 @@ class _Errors:
     place: str = ""
 
 
-def closed_form(
-    network: Network, ranges: Sequence[Range], tolerance: float, run: Run
-) -> tuple[ClosedForm, list[str]]:
-    """Return the first kind of model that meets the tolerance, or else the best, with notes."""
-    whole = Sampler(network, ranges, run)
-    best: tuple[ClosedForm, _Job] | None = None
-    for job in _jobs(whole, tolerance, run):
-        rivals = {*best[1].rivals} if best and job.rooted else set()
-        if len(rivals) > 1 and any(rivals <= {*each.network.index} for each in job.feeders):
-            continue  # a root for each feeder would not part them
-        form = job.fitted()
-        if best is None or form.error < best[0].error:
-            best = form, job
-        if form.error <= tolerance:
-            break
-    if best is None:
-        raise InputError(
-            f"{network.name} neither collapses everywhere in these ranges nor reaches lam = "
-            f"{ranges[1].high:g} everywhere. Narrow the range of lam with --range."
-        )
-    form, job = best
-    notes = [] if job.rooted else ["Nothing collapses in this range of lam, so there is no root t."]
-    notes += verdict(network.name, form.error, tolerance, job.largest.place, job.reason())
-    return form, notes
-
-
-def collapses_alike(sampler: Sampler, low: float, high: float) -> bool:
-    """Tell whether the same lateral collapses first at two values of V."""
-    rest = [float(np.clip(each.value, each.low, each.high)) for each in sampler.ranges[2:]]
-    try:
-        first, second = (sampler.sags(np.array([v, *rest])) for v in (low, high))
-    except NoSolutionError:
-        return False
-    return bool(min(first[second.argmax()], second[first.argmax()]) >= _BYSTANDER)
-
-
-def _jobs(whole: Sampler, tolerance: float, run: Run) -> Iterator[_Job]:
-    """Yield one root for all, then one for each separate feeder, and then none."""
-    network, ranges = whole.network, whole.ranges
-    alike = whole.scales and len(ranges) == 2
-    probes = [_site(ranges, unit) for unit in corners(len(ranges) - 1)[alike:]]
-    if folds := all(map(whole.folds, probes)):
-        yield _Job(whole, [whole], ranges, tolerance, run)
-    groups = independent_parts(network) if network.branches and len(network.slacks) == 1 else []
-    if len(groups) > 1:
-        slack, names = network.slacks[0], [each.name for each in ranges]
-        parts = (part_of(network, slack, {*group}, network.setpoint(slack)) for group in groups)
-        feeders = zip(groups, (Sampler(part, ranges, run) for part in parts), strict=True)
-        rooted = [(group, each) for group, each in feeders if all(map(each.folds, probes))]
-        if len(rooted) > 1:  # the first keeps the terminal's own load, and what never collapses
-            rest = without_buses(network, {n for group, _ in rooted[1:] for n in group}, names)
-            pieces = [Sampler(rest, ranges, run), *(each for _, each in rooted[1:])]
-            folds = True
-            yield _Job(whole, pieces, ranges, tolerance, run)
-    lam = ranges[1]
-    least = min(map(whole.end, (_site(ranges, unit) for unit in corners(len(ranges) - 1))))
-    if lam.high is None and not folds:
-        lam = replace(
-            lam, high=float(f"{min(_PLAIN_REACH, lam.low + 0.8 * (least - lam.low)):.3g}")
-        )
-    if lam.high is not None and lam.low < lam.high < least:
-        yield _Job(whole, [whole], (ranges[0], lam, *ranges[2:]), tolerance, run, rooted=False)
-
-
-def _site(ranges: Sequence[Range], unit: Floats) -> Floats:
+def site_in(ranges: Sequence[Range], unit: Floats) -> Floats:
     low, high = np.array([(each.low, each.high) for each in ranges if each.name != "lam"]).T
     return np.asarray(low + unit * (high - low))
 
 
-class _Job:
+def extent(ranges: Sequence[Range], scaled: bool, axis: int) -> Segment:
+    """Return the whole range of one variable of a piece."""
+    v, *others = np.array([site_in(ranges, unit) for unit in corners(len(ranges) - 1)]).T
+    places = Piece(scaled, None, (), (), ()).variables(v, others, ranges)[axis]
+    return Segment(axis, float(places.min()), float(places.max()))
+
+
+class Job:
     """The fit of some pieces, which are compared with the `whole`."""
 
     def __init__(
@@ -128,25 +71,31 @@ class _Job:
         tolerance: float,
         run: Run,
         rooted: bool = True,
+        segment: Segment | None = None,
     ) -> None:
+        self.segment = segment
         self.whole, self.feeders, self.ranges = whole, feeders, tuple(ranges)
         self.tolerance, self.run, self.rooted = tolerance, run, rooted
         self.largest, self._random = _Errors(), run.random("places along rays")
         self._scaled = rooted and whole.scales
         self._free = len(ranges) - 1 - self._scaled
-        self._is_large = self._free == 1 and whole.model.size > _LARGE
-        self._plan = _LARGE_PLAN if self._is_large else _PLANS[self._free]
+        self.is_large = self._free == 1 and whole.model.size > _LARGE
+        self._plan = _LARGE_PLAN if self.is_large else _PLANS[self._free]
+        if segment is not None and not self.is_large:
+            self._plan = _SEGMENT_PLANS[self._free - 1]
         self._phases: tuple[Piece, ...] = ()
         self._highest = math.inf if ranges[1].high is None else ranges[1].high
+        if segment is not None:
+            self._highest = math.inf
         if not self._free:  # one ray, at the highest voltage, stands for all
-            self._highest *= (_site(ranges, np.ones(1))[0] / ranges[0].low) ** 2
+            self._highest *= (site_in(ranges, np.ones(1))[0] / ranges[0].low) ** 2
         self._base = base_load(whole.network)
         self.rivals: dict[int, None] = {}
-        self._is_met = True
+        self._is_met, self._miss = True, (0.0, np.zeros(0))
 
     def fitted(self) -> ClosedForm:
         network, search = self.whole.network, None
-        if self._is_large:
+        if self.is_large:
             search = Search(self._plan[0] // 2, (1,))
         elif self._free:
             search = Search(30 + self._plan[0] // 2, (2, 1, 1))
@@ -168,11 +117,16 @@ class _Job:
             phase_error=stated(errors.phase) if phases else None,
         )
 
+    def trial(self) -> tuple[float, Floats]:
+        """Return how many times a first fit misses its aim, and the site at which it does most."""
+        self.fit(self._units(), AIM * self.tolerance)
+        return self._miss
+
     def fit(self, units: Floats, aim: float) -> tuple[Formula, bool]:
-        network, self._is_met, self.largest = self.whole.network, True, _Errors()
+        self._is_met, self.largest = True, _Errors()
+        self._miss = 0.0, self._site(units[0])
         pieces = tuple(self._piece(feeder, units, aim) for feeder in self.feeders)
-        demand = tuple(self.whole.demand())
-        return Formula(network.name, self.ranges, pieces, demand, network.generates), self._is_met
+        return formula_of(self.whole, self.ranges, pieces), self._is_met
 
     def errors(self, model: Formula, unit: Floats, closely: bool) -> Floats:
         """Compare a formula along the ray at a site. The `largest` errors are kept."""
@@ -185,7 +139,7 @@ class _Job:
             names = map(self.whole.network.label, self.rivals)
             return (
                 f"The laterals to buses {some(names, 4)} take turns to collapse first, "
-                "which puts a bend in the limit that no short polynomial follows."
+                "which puts a sharp bend in the limit."
             )
         if self.largest.limit > self.tolerance * math.sqrt(1 - NEAR_NOSE) / 10:
             return (
@@ -197,16 +151,41 @@ class _Job:
     def _units(self) -> Floats:
         if not self._free:
             return np.ones((1, 1))
-        if self._is_large:
+        if self.is_large and not (self._scaled and self.segment):
             return np.sin(np.linspace(0, math.pi / 2, self._plan[0]))[:, None] ** 2
         units = spread(self._plan[0], len(self.ranges) - 1)
+        if self.segment is not None and self._free == 1:  # Chebyshev's points, at the highest V
+            units = np.ones((self._plan[0], units.shape[1]))
+            units[:, self.segment.axis] = np.sin(np.linspace(0, math.pi / 2, len(units))) ** 2
+            return units
         if self._scaled:  # the lowest voltage reaches furthest, and the highest weighs most
             inside = units[2 ** units.shape[1] :]
             inside[::2, 0], inside[1::4, 0] = 0, 1
         return units
 
+    def _site(self, unit: Floats) -> Floats:
+        """Return the V and the other parameters of a point in the unit cube."""
+        site, segment = site_in(self.ranges, unit), self.segment
+        if segment is None:
+            return site
+        axis, span = segment.axis, extent(self.ranges, self._scaled, segment.axis)
+        low = max(segment.middle - OVERLAP * segment.half, span.low)
+        high = min(segment.middle + OVERLAP * segment.half, span.high)
+        place = low + unit[axis] * (high - low)
+        if not self._scaled:
+            site[axis] = place + (self.ranges[1 + axis].value if axis else 1)
+            return site
+        # The variable is a parameter over V^2, which only some V give within its range.
+        v, own = self.ranges[0], self.ranges[1 + axis]
+        squares = np.array([v.low, v.high]) ** 2
+        if place:
+            squares = np.clip(np.sort(np.array([own.low, own.high]) / place), *squares)
+        site[0] = np.interp(unit[0], (0, 1), np.sqrt(squares))
+        site[axis] = place * site[0] ** 2
+        return site
+
     def _ray(self, feeder: Sampler, unit: Floats, shares: Floats) -> Ray:
-        site = _site(self.ranges, unit)
+        site = self._site(unit)
         regular = feeder.folds(site) if self.rooted else feeder.end(site) > self._highest
         if not regular and feeder in self.feeders:  # twin pieces make the whole's end irregular
             raise LimitError(
@@ -223,44 +202,58 @@ class _Job:
             rays.append(self._ray(feeder, unit, (1 - np.cos(math.pi * np.r_[0, steps, 1])) / 2))
         values, lam = np.vstack([r.values for r in rays]), np.concatenate([r.lam for r in rays])
         sites, ends = np.array([r.site for r in rays]), np.array([r.end for r in rays])
-        piece = Piece(self._scaled, None, (), (), ())
+        piece = Piece(self._scaled, None, (), (), (), segment=self.segment)
         rest = np.array(piece.variables(sites[:, 0], list(sites.T[1:]), self.ranges)).T
         weights = sites[:, 0] ** (2 * self._scaled)
         used = [True, not self._scaled, *[True] * (len(self.ranges) - 2)]
         target, t = aim * self._base / len(self.feeders), lam
         if self.rooted:
-            t = np.sqrt(np.maximum(1 - lam / np.repeat(ends, count), 0))
+            t = piece.first(np.sqrt(np.maximum(1 - lam / np.repeat(ends, count), 0)))
             points = np.column_stack([0 * ends, rest])
             fit = SparseFit(points, weights / ends, degree + 2, [False, *used[1:]])
             # P moves with t about as fast as it is large.
             wanted = target * math.sqrt(1 - NEAR_NOSE) / (2 * abs(values[:, :2]).max())
-            limit, error = fit(np.ones(len(ends)), wanted)
+            # Next to a second fold it moves much faster.
+            limit, error = fit(np.ones(len(ends)), wanted / (1 if self.segment is None else 20))
             piece = replace(piece, limit=limit)
+            self._note_miss(sites, weights * polynomial(limit, [*points.T]) / ends - 1, 2 * wanted)
             if error > 10 * wanted:
                 self._is_met = False
                 self.rivals |= dict.fromkeys(_rivals(feeder.network, rays))
         points, weights = np.column_stack([t, rest.repeat(count, 0)]), weights.repeat(count)
-        fit = SparseFit(points, weights, degree, used)
-        (p, p_error), (q, q_error) = (fit(values[:, k], target) for k in (0, 1))
+        emphasis = np.ones(len(t))
+        if self.segment is not None:  # a second fold may be too near to follow at the very nose
+            emphasis[t < piece.first(0.6 * math.sqrt(1 - NEAR_NOSE))] = _AT_THE_NOSE
+        fits = cache(lambda power: SparseFit(points, emphasis * weights**power, degree, used))
+
+        def fitted(column: Floats, within: float, power: int = 1) -> tuple[Monomials, float]:
+            return fits(power)(emphasis * column, within)
+
+        (p, p_error), (q, q_error) = (fitted(values[:, k], target) for k in (0, 1))
         self._is_met &= max(p_error, q_error) <= 1.1 * target
-        by_phase = [fit(column, target)[0] for column in np.vstack([r.phases for r in rays]).T]
+        for terms, true in zip((p, q), values.T, strict=False):
+            gaps = emphasis * (weights * polynomial(terms, [*points.T]) - true)
+            self._note_miss(sites.repeat(count, 0), gaps, 1.1 * target)
+        by_phase = [fitted(column, target)[0] for column in np.vstack([r.phases for r in rays]).T]
         pairs = zip(by_phase[::2], by_phase[1::2], strict=True)
         self._phases = tuple(replace(piece, p=active, q=reactive) for active, reactive in pairs)
-        inner, fits = [], {1: fit}
+        inner = []
         for k in _critical(feeder.inner, values[:, 2:], self.tolerance / 20):
             self.run.check()
             each, column = feeder.inner[k], values[:, 2 + k]
             weight = each.weight if self._scaled else 1
-            if weight not in fits:
-                fits[weight] = SparseFit(points, weights**weight, degree, used)
             size = _VOLTAGE_AIM if each.kind == "voltage" else max(abs(column).max() / 10, 0.2)
             if each.role == "flow":
                 size = self._base**2
-            inner.append(replace(each, terms=fits[weight](column, size * self.tolerance)[0]))
+            inner.append(replace(each, terms=fitted(column, size * self.tolerance, weight)[0]))
         flows = tuple(each for each in inner if each.role == "flow")
         return replace(
             piece, p=p, q=q, inner=tuple(e for e in inner if e not in flows), flows=flows
         )
+
+    def _note_miss(self, sites: Floats, gaps: Floats, allowed: float) -> None:
+        if (times := float(abs(gaps).max() / allowed)) > self._miss[0]:
+            self._miss = times, sites[abs(gaps).argmax()]
 
     def _compare(self, formula: Formula, ray: Ray) -> Floats:
         """Record a ray's errors. Return those of the powers, the limit and the voltages."""
@@ -304,7 +297,7 @@ def _rivals(network: Network, rays: Sequence[Ray]) -> list[int]:
     """Return the buses that sag most in one collapse, and take little part in another."""
     sags = np.array([ray.sags for ray in rays])
     weakest = np.unique(sags.argmax(axis=1)).tolist()
-    return [network.buses[k].id for k in weakest if sags[:, k].min() < _BYSTANDER]
+    return [network.buses[k].id for k in weakest if sags[:, k].min() < BYSTANDER]
 
 
 def _critical(inner: Sequence[Inner], values: Floats, gap: float) -> list[int]:

@@ -54,7 +54,7 @@ def model_of(
     reached: float = 1.0,
 ) -> tuple[ClosedForm, list[str]]:
     """Fit a part in V, lam and `params`. By default V goes below what the parent has `reached`."""
-    from algpf.studies.equivalent.fitting import closed_form, collapses_alike
+    from algpf.studies.equivalent.frozen import closed_form, collapses_alike
     from algpf.studies.equivalent.regulated import regulated_form
     from algpf.studies.equivalent.samples import NoSolutionError, Sampler
 
@@ -106,9 +106,8 @@ def model_of(
     )
     for span in (*wider, last):
         try:
-            form, more = closed_form(
-                part, [Range("V", *span, voltage), *rest], tolerance or TOLERANCE, run
-            )
+            sampler.restrict([Range("V", *span, voltage), *rest])
+            form, more = closed_form(sampler, tolerance or TOLERANCE, run)
             break
         except NoSolutionError as error:
             if span == last:

@@ -23,7 +23,7 @@ from algpf.runtime.errors import LimitError
 from algpf.runtime.run import Run
 from algpf.studies.equivalent.closed import ClosedForm, Regulation
 from algpf.studies.equivalent.driver import Search, drive, stated, verdict
-from algpf.studies.equivalent.samples import Sampler, base_load
+from algpf.studies.equivalent.samples import Sampler, base_load, formula_of
 from algpf.studies.equivalent.walks import Track, Walker
 
 _USUAL = {"V": (0.9, 1.1), "lam": (0.0, 1.3)}
@@ -153,13 +153,8 @@ class _Job:
             inner.append(
                 replace(each, terms=weighted(weights * slopes)(squares, _INNER_AIM, _SHORT))
             )
-        pieces, demand = (
-            (replace(piece, p=p, q=q, inner=tuple(inner)),),
-            self.walker.sampler.demand(),
-        )
-        formula = Formula(
-            self._network.name, self.ranges, pieces, tuple(demand), self._network.generates
-        )
+        piece = replace(piece, p=p, q=q, inner=tuple(inner))
+        formula = formula_of(self.walker.sampler, self.ranges, [piece])
         return formula, self._usual_error(formula, track) <= aim
 
     def errors(self, model: Formula, unit: Floats, closely: bool) -> Floats:

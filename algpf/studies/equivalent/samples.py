@@ -1,14 +1,15 @@
 """Full power flows of a feeder along rays in lam, to which a formula is fitted and compared."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from algpf.grid.model.closed_form import Inner, Range
+from algpf.grid.model.closed_form import Formula, Inner, Piece, Range
+from algpf.grid.model.controls import controls_of
 from algpf.grid.model.elements import ONE
 from algpf.grid.model.parameters import has_parameter, parse_parameter
 from algpf.grid.network import Network
@@ -73,6 +74,10 @@ class Sampler:
         self.is_large = self.model.size > _LARGE
         self._start: State | None = None
         self._stops: dict[tuple[float, ...], Stop] = {}
+
+    def restrict(self, ranges: Sequence[Range]) -> None:
+        """Change the range of V. The rays that are known stay."""
+        self.ranges, self._start = ranges, None
 
     @cached_property
     def observed(self) -> Observed:
@@ -254,6 +259,32 @@ class Sampler:
             f"{self.network.name} has no operating solution at "
             f"{self.place(site, self.ranges[1].low)}. Leave that point out with --range."
         )
+
+
+def formula_of(sampler: Sampler, ranges: Sequence[Range], pieces: Iterable[Piece]) -> Formula:
+    """Return some pieces with what a parent network must know of the feeder in them."""
+    network = sampler.network
+    inner = [load.formula for load in network.models]
+    controls = {each.controls for each in inner} | {controls_in(network)}
+    return Formula(
+        network.name,
+        tuple(ranges),
+        tuple(pieces),
+        tuple(sampler.demand()),
+        network.generates or any(each.generates for each in inner),
+        switches_pv=bool(sampler.model.circuit.governed and sampler.model.switching)
+        or any(each.switches_pv for each in inner),
+        controls="hold" if "hold" in controls else "follow" if "follow" in controls else None,
+    )
+
+
+def controls_in(network: Network) -> str | None:
+    """Tell whether a network's controls are on "hold" or "follow", if it has any."""
+    if network.phases is not None:
+        return network.phases.controls if network.phases.has_controls else None
+    if not any(controls_of(network)[:2]):
+        return None
+    return "follow" if network.follows_controls else "hold"
 
 
 def base_load(network: Network) -> float:

@@ -12,7 +12,7 @@ import sympy
 from benchmarks.closed_forms import with_feeders
 
 import algpf
-from algpf import InputError, LimitError, Network
+from algpf import InputError, Network
 from algpf.cli.app import execute
 from tests import direct
 from tests.networks import supplies
@@ -231,8 +231,6 @@ def test_laterals_that_take_turns():
             for n in (model.reduced(), laterals(0.05))
         )
         assert ours.solutions[0].p == pytest.approx(full.solutions[0].p, abs=1e-4)
-    with pytest.raises(LimitError, match="buses 3, 4 take turns"):
-        algpf.equivalent(laterals(0.001), ["s"], **options)
 
 
 def test_every_output(tmp_path):

@@ -71,6 +71,9 @@ class Device:
     is_passable = False
     """Whether its voltage alone tells its mode, so that no change of mode needs to be located."""
 
+    is_local = False
+    """Whether a mode holds only between its guards, and `start` is in the mode that is due."""
+
     is_reversible = False
     """Whether its changes of mode have no jump and no memory, so that only the last one matters."""
 

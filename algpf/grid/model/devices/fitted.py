@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from algpf.grid.model.amounts import Amount
-from algpf.grid.model.closed_form import ModelLoad, Piece
+from algpf.grid.model.closed_form import Inner, ModelLoad, Piece
 from algpf.grid.model.devices.base import Bound, Device, Guard, Mode
 from algpf.grid.model.devices.expressions import Expression, Operand
 from algpf.grid.model.devices.unknowns import Terminal, Unknowns
@@ -75,15 +75,12 @@ class FittedLoad(Device):
         return self._value(self.piece.p, x), self._value(self.piece.q, x)
 
     def equations(self, mode: Any, x: Unknowns) -> Sequence[Operand]:
-        t, lam, square = x.own("t"), x.amount(self.inputs[0]), self._square(x)
+        t, lam = x.own("t"), x.amount(self.inputs[0])
         if self.piece.limit is None:
             equations = [t - lam]
         else:
             equations = [self._value(self.piece.limit, x) * (1 - t**2) - lam]
-        if "Um" in self.unknowns:
-            equations.append(x.own("Um") ** 2 - square)
-        if "Ui" in self.unknowns:
-            equations.append(x.own("Ui") * square - 1)
+        equations += self._voltage_equations(x)
         for k, (name, terms) in enumerate(self._corners.items()):
             equations.append(x.own(name) - (self._plane(terms, x) if mode[k] else 0))
         return equations
@@ -132,16 +129,28 @@ class FittedLoad(Device):
             yield Bound(f"{start}, its nose", "model", x.own("t") + _PAST_THE_NOSE)
 
     def _inner_limits(self, x: Unknowns, kinds: Collection[str]) -> Iterator[Bound]:
+        for inner, quantity in self._quantities(x, kinds):
+            for sign, end, side in zip((1, -1), inner.bounds, ("min", "max"), strict=True):
+                if end is not None:
+                    names = {"voltage": f"V{side} at", "reactive": f"Q{side} at"}
+                    limit = f"{names.get(inner.kind, 'rating of')} {inner.place}"
+                    slack = sign * (quantity - end)
+                    yield Bound(f"{limit} in the model at bus {self.load.bus}", "inner", slack)
+
+    def _quantities(self, x: Unknowns, kinds: Collection[str]) -> Iterator[tuple[Inner, Operand]]:
         for inner in (inner for inner in self.piece.inner if inner.kind in kinds):
             quantity = x.compact(self._polynomial(inner.terms, x))
             if self.piece.scaled:
                 quantity *= self._square(x) ** inner.weight
-            for sign, end, side in ((1, inner.low, "min"), (-1, inner.high, "max")):
-                if end is not None:
-                    names = {"voltage": f"V{side} at", "reactive": f"Q{side} at"}
-                    limit = f"{names.get(inner.kind, 'rating of')} {inner.place}"
-                    slack = sign * (quantity - (end if inner.kind == "reactive" else end**2))
-                    yield Bound(f"{limit} in the model at bus {self.load.bus}", "inner", slack)
+            yield inner, quantity
+
+    def _voltage_equations(self, x: Unknowns) -> list[Expression]:
+        equations, square = [], self._square(x)
+        if "Um" in self.unknowns:
+            equations.append(x.own("Um") ** 2 - square)
+        if "Ui" in self.unknowns:
+            equations.append(x.own("Ui") * square - 1)
+        return equations
 
     def _square(self, x: Unknowns) -> Expression:
         return x.shorthand(x.magnitude_squared())
@@ -156,21 +165,27 @@ class FittedLoad(Device):
     def _polynomial(
         self, terms: Monomials, x: Unknowns, lam: Expression | None = None
     ) -> Expression:
-        """Write terms in t, V - 1 and the other variables of the piece, each as one symbol.
-
-        A corner has `lam` in the place of t.
-        """
-        t, others = x.own("t"), [x.amount(amount) for amount in self.inputs[1:]]
-        if self.piece.scaled:  # and V does not occur
-            variables = [t, t, *(x.shorthand(other * x.own("Ui")) for other in others)]
-        else:
-            centres = [exact(each.value, each.name) for each in self.load.formula.ranges[2:]]
-            gaps = [x.own("Um") - 1, *(a - b for a, b in zip(others, centres, strict=True))]
-            variables = [lam or t, *map(x.shorthand, gaps)]
+        """Write terms in the piece's variables. A corner has `lam` in the place of t."""
+        t, *rest = self._variables(x)
+        variables = [lam or t, *rest]
         if self.piece.corners is not None:
             variables += [x.shorthand(x.amount(self.inputs[0])), *map(x.own, self._corners)]
-        symbols = [next(iter(variable.terms))[0] for variable in variables]
-        return Expression(
-            (tuple(sorted(s for s, k in zip(symbols, powers, strict=False) for _ in range(k))), c)
-            for c, powers in terms
-        )
+        return in_symbols(terms, variables)
+
+    def _variables(self, x: Unknowns) -> list[Expression]:
+        """Return t, V - 1 and the variables of the other parameters, each as one symbol."""
+        t, others = x.own("t"), [x.amount(amount) for amount in self.inputs[1:]]
+        if self.piece.scaled:  # and V does not occur
+            return [t, t, *(x.shorthand(other * x.own("Ui")) for other in others)]
+        centres = [exact(each.value, each.name) for each in self.load.formula.ranges[2:]]
+        gaps = [x.own("Um") - 1, *(a - b for a, b in zip(others, centres, strict=True))]
+        return [t, *map(x.shorthand, gaps)]
+
+
+def in_symbols(terms: Monomials, variables: Sequence[Expression]) -> Expression:
+    """Return a polynomial in variables that are each one symbol."""
+    symbols = [next(iter(variable.terms))[0] for variable in variables]
+    return Expression(
+        (tuple(sorted(s for s, k in zip(symbols, powers, strict=False) for _ in range(k))), c)
+        for c, powers in terms
+    )
