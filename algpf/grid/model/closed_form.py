@@ -250,11 +250,11 @@ class Formula:
 
     def powers(self, v: Any, lam: Any, others: Sequence[Any]) -> tuple[Any, Any]:
         """Return P and Q, without checking the ranges."""
-        p = q = 0
-        for piece, holds, x in self._points(v, lam, others):
-            p += np.where(holds, piece.value(piece.p, v, x), 0.0)
-            q += np.where(holds, piece.value(piece.q, v, x), 0.0)
-        return p, q
+        points = self._points(v, lam, others)
+        return (
+            sum(np.where(holds, piece.value(piece.p, v, x), 0.0) for piece, holds, x in points),
+            sum(np.where(holds, piece.value(piece.q, v, x), 0.0) for piece, holds, x in points),
+        )
 
     def loadability(self, v: Any, others: Sequence[Any]) -> Any:
         """Return the least limit of the pieces, without checking the ranges."""

@@ -49,7 +49,7 @@ def in_segments(whole: Sampler, tolerance: float, run: Run) -> tuple[ClosedForm,
         low, high = trial.segment.low, trial.segment.high
         cut = np.clip(trial.place, *np.interp(_OFF_THE_ENDS, (0, 1), (low, high)))
         cut = round(float(cut), 2 - int(np.log10(high - low)))
-        return [tried(replace(trial.segment, **{end: cut})) for end in ("high", "low")]
+        return [tried(Segment(trial.segment.axis, *ends)) for ends in ((low, cut), (cut, high))]
 
     wholes = (tried(extent(whole.ranges, whole.scales, axis)) for axis in axes)
     choices = ([each] if each.miss <= 1 else halves(each) for each in wholes)
