@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Install the checkout with its development tools, then lint, check types and layers, and test.
+# Install the checkout with its development tools, lint, check types and layers, build the manual, and test.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 # Many tests start a process, and each would compile its libraries again.
@@ -9,4 +9,5 @@ ruff check .
 ruff format --check .
 mypy
 lint-imports
+scripts/build_manual.sh
 OPENBLAS_NUM_THREADS=1 python -m pytest --quiet --numprocesses auto --dist worksteal "$@"
