@@ -15,12 +15,13 @@ root_doc = "README"
 include_patterns = ["README.md", "docs/**"]
 exclude_patterns = [".*", "algpf", "build", "dist", "tests"]
 source_suffix = {".md": "markdown"}
-myst_enable_extensions = ["dollarmath"]
+myst_enable_extensions = ["dollarmath", "html_image"]
 myst_heading_anchors = 3
+smartquotes = False  # Quotes and dashes in docstrings are code, to be copied.
 
 default_role = "code"
 autodoc_member_order = "bysource"
-autodoc_typehints = "none"
+autodoc_default_options = {"exclude-members": "lines, report, is_abridged, json_pieces, FORMATS"}
 python_use_unqualified_type_names = True
 toc_object_entries_show_parents = "hide"
 
