@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from algpf.grid.model.areas import AreaLoad
     from algpf.grid.model.closed_form import ModelLoad, ZipRange
 
-VERSION = 2  # which brought corners, copies and areas. A file without any is written as version 1.
+VERSION = 2  # which brought corners, segments, copies and areas. Other files are of version 1.
 FIELDS = "load_models", "load_models_version"
 
 
@@ -133,8 +133,8 @@ def model_lines(entries: Sequence[Entry]) -> list[str]:
     texts = (entry_text(entry).replace("'", "''") for entry in entries)
     body = ["mpc.load_models = {", *(f"\t'{text}';" for text in texts), "};"]
     pieces = (p for e in entries if e.closed_form for p in e.closed_form.formula.pieces)
-    has_corners = any(piece.corners is not None for piece in pieces)
-    version = VERSION if has_corners or any(e.copy or e.area for e in entries) else 1
+    is_in_pieces = any(piece.corners is not None or piece.segment for piece in pieces)
+    version = VERSION if is_in_pieces or any(e.copy or e.area for e in entries) else 1
     return ["", f"mpc.load_models_version = {version};", *body] if entries else []
 
 

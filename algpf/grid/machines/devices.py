@@ -122,4 +122,17 @@ DEVICES = {
         {"Tp": "1", "Tq": "1"},
         _settle_load,
     ),
+    # Karlsson and Hill's load, with transient and steady exponents about the voltage Vn. Each
+    # (V/Vn)^N is written 1 + N rise, which has its slope there and leaves N free to be a parameter.
+    "exponential_load": Device(
+        {
+            "rise": "((Vd^2 + Vq^2)/Vn^2 - 1)/2",
+            "Pt": "Zp*(1 + Npt*rise)",
+            "Qt": "Zq*(1 + Nqt*rise)",
+        },
+        {"Zp": "(PL*(1 + Nps*rise) - Pt)/Tp", "Zq": "(QL*(1 + Nqs*rise) - Qt)/Tq"},
+        ("-(Pt*Vd + Qt*Vq)/(Vd^2 + Vq^2)", "(Qt*Vd - Pt*Vq)/(Vd^2 + Vq^2)"),
+        {"Tp": "1", "Tq": "1", "Npt": "2", "Nps": "0", "Nqt": "2", "Nqs": "0", "Vn": "1"},
+        lambda voltage, power, data: {"Zp": -power.real, "Zq": -power.imag},
+    ),
 }

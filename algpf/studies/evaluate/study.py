@@ -39,14 +39,14 @@ def evaluate(
         )
     rows, form = plain_table(table), fitted.closed_form
     if form is not None:
-        ranges, error = form.ranges, form.error * form.base_load
+        spans, error = form.ranges, form.error * form.base_load
     else:
         assert fitted.zip is not None
         if rows.position("lam") is not None:
             raise InputError("a ZIP fit holds at one load level. For lam, fit a --closed-form.")
-        ranges, error = (fitted.zip.voltages,), max(fitted.zip.p.error, fitted.zip.q.error)
-    values, notes = _inputs(rows, ranges)
-    outside = _outside(ranges, values)
+        spans, error = (fitted.zip.voltages,), max(fitted.zip.p.error, fitted.zip.q.error)
+    values, notes = _inputs(rows, spans)
+    outside = _outside(spans, values)
     inside = np.flatnonzero([not why for why in outside])
     powers = np.full((2, len(outside)), np.nan)
     if form is None:
@@ -62,7 +62,7 @@ def evaluate(
         if (holds & (lam > form.near_nose * limits)).any():
             error = max(form.error, form.nose_error) * form.base_load
     if any(outside):
-        missed = [name for name, why in zip(_names(rows, ranges), outside, strict=True) if why]
+        missed = [name for name, why in zip(_names(rows, spans), outside, strict=True) if why]
         notes.insert(0, f"{WARNING}The model does not hold at {some(missed, 24)}.")
     mw, mvar = (powers * fitted.base_mva).tolist()
     return Evaluation(
