@@ -45,6 +45,7 @@ class _Walk:
     scanner: Scanner
     stop: float
     is_open: bool = True
+    has_passed_bound: bool = False
     flips: list[float] = field(default_factory=list)
     crossings: list[Crossing] = field(default_factory=list)
     limits: list[Crossing] = field(default_factory=list)
@@ -78,12 +79,14 @@ class _Walk:
 
     def _step(self, line: Line, before: Probe, after: Probe) -> None:
         scanner, start = self.scanner, self.scanner.start
-        others = []
-        if after.passed and not self.limits:
-            others.append(scanner.limit(line, before, after))
+        corners = [c for c in line.corners if before.share < c.share <= after.share]
+        limits, damped = [scanner.switching(line, corner) for corner in corners], []
+        if after.passed and not self.has_passed_bound:
+            limits.append(scanner.limit(line, before, after))
+            self.has_passed_bound = True
         if scanner.damping:
             changes = scanner.changes(line, before, after, start.underdamped, scanner.damping)
-            others += [event for event, _ in changes]
+            damped = [event for event, _ in changes]
         for event, past in scanner.changes(line, before, after, start.unstable):
             if before.unstable == 0 or event.kind == "degenerate":
                 self._close(line, event)
@@ -91,10 +94,12 @@ class _Walk:
             self.crossings.append(scanner.crossing(line, event))
             self.flips += [float(event.state.parameters[0])] * (past.unstable == 0)
             before = past
-        for event in others:
-            if (self.stop - event.state.parameters[0]) * (line.target - line.origin)[0] >= 0:
-                found = self.limits if event.kind == "limit" else self.crossings
-                found.append(scanner.crossing(line, event))
+        for events, found in (limits, self.limits), (damped, self.crossings):
+            for event in events:
+                if (self.stop - event.state.parameters[0]) * (line.target - line.origin)[0] >= 0:
+                    if event.switch >= 0 and found is self.limits:  # too many to enclose each
+                        event = event._replace(condition=None)
+                    found.append(scanner.crossing(line, event))
 
     def _close(self, line: Line, event: Event) -> None:
         self.crossings.append(self.scanner.crossing(line, event))

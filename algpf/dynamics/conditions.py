@@ -117,6 +117,11 @@ def level(model: FloatDynamics, state: State, kind: Kind, quantity: Terms) -> Co
     return Condition(kind, model.equilibrium.over(quantity), model.generators(state))
 
 
+def mode_change(model: FloatDynamics, state: State, switch: int) -> Condition:
+    """A limiter's signal on its limit."""
+    return level(model, state, "limit", model.dynamics.switches.select([switch]))
+
+
 def _null_vector(model: FloatDynamics, state: State, block: range, near: complex) -> Array | None:
     matrix, vector = model.jacobian(state, block, near * _NUDGE), scattered(len(block))
     for _ in range(2):

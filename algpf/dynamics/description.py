@@ -1,13 +1,16 @@
 """A dynamic model as its author wrote it, checked for consistency."""
 
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import NamedTuple
 
-from algpf.algebra.polynomials.parsing import NAME, Expression, shorten
+from algpf.algebra.polynomials.parsing import NAME, Expression, parse, shorten
 from algpf.runtime.errors import InputError
+
+UNBOUNDED = 10**6
+"""Stands for the open end of a `Bound`."""
 
 
 class Bound(NamedTuple):
@@ -23,6 +26,56 @@ class Bound(NamedTuple):
         return f"{self.label} at {self.expressions[end].source.text} {self.unit}".removesuffix(
             " pu"
         )
+
+
+class Limiter(NamedTuple):
+    """The name `flag` is 1 while `signal` is above `level`, or with `sign` -1 below it, and else 0.
+
+    It `is_on` at the model's own values. Unless it `is_followed`, it stays so, and is only watched.
+    `words` name the signal and its limit.
+    """
+
+    flag: str
+    words: tuple[str, str]
+    signal: Expression
+    level: Expression
+    sign: int
+    is_on: bool
+    is_followed: bool
+
+    @property
+    def cause(self) -> str:
+        return " at ".join(self.words)
+
+    @property
+    def guard(self) -> Expression:
+        """What is positive while the flag is 1."""
+        text = f"{self.sign}*({self.signal.source.text} - ({self.level.source.text}))"
+        return parse(text, self.signal.source.label)
+
+    @property
+    def bound(self) -> Bound:
+        """Where the flag keeps the value that it has."""
+        is_below = self.is_on == (self.sign < 0)
+        far = parse(f"{-UNBOUNDED if is_below else UNBOUNDED}", self.signal.source.label)
+        ends = (far, self.level) if is_below else (self.level, far)
+        advice = "The equations do not follow this limiter, so the verdict may not hold there."
+        return Bound(self.words[0], (self.signal, *ends), "pu", advice)
+
+
+class Hold(NamedTuple):
+    """A mode in which a block is out of action, and its `states` drop out of the linearisation.
+
+    It is in force while the flags `on` are 1 and those `off` are 0. Results list it by its `label`.
+    """
+
+    label: str
+    on: tuple[str, ...]
+    off: tuple[str, ...]
+    states: tuple[str, ...]
+
+    def is_in_force(self, flags: Collection[str]) -> bool:
+        return all(f in flags for f in self.on) and not any(f in flags for f in self.off)
 
 
 @dataclass(frozen=True)
@@ -52,6 +105,8 @@ class Description:
     clipped: tuple[str, ...] = ()
     bounds: tuple[Bound, ...] = ()
     units: tuple[tuple[str, str], ...] = ()  # of parameters
+    limiters: tuple[Limiter, ...] = ()
+    holds: tuple[Hold, ...] = ()
 
     def __post_init__(self) -> None:
         seen = set()
@@ -82,6 +137,16 @@ class Description:
     @property
     def unknowns(self) -> tuple[str, ...]:
         return (*self.derivatives, *self.algebraic, *(name for name, _ in self.set_points))
+
+    @property
+    def watched(self) -> tuple[Bound, ...]:
+        """The bounds, and those of the limiters that are not followed."""
+        return (*self.bounds, *(each.bound for each in self.limiters if not each.is_followed))
+
+    def with_modes_held(self) -> "Description":
+        """Return the model in which no limiter changes its mode, as exact methods need."""
+        held = tuple(each._replace(is_followed=False) for each in self.limiters)
+        return replace(self, limiters=held)
 
     def error(self, cause: str) -> InputError:
         return InputError(f"{self.label}: {cause}")

@@ -170,6 +170,7 @@ class _Expansion:
         known = {name: self.symbol[self.spelled[name]] for name in names}
         fixed = (name for name in model.parameters if name not in free)
         known |= {name: self.ring.constant(to_fmpq(values[name])) for name in fixed}
+        known |= {each.flag: self.ring.constant(int(each.is_on)) for each in model.limiters}
         pairs = {names.index(name): self.turn(name) for name in self.angles}
         self.circles = [cosine**2 + sine**2 - 1 for cosine, sine in pairs.values()]
         self.expander = ModelExpander(self.ring, known, pairs, [self.symbol[r] for r in self.roots])

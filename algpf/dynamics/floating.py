@@ -1,13 +1,15 @@
 """A model in floating point: its eigenvalues, Newton's method, and following a branch."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from algpf.dynamics.description import Hold, Limiter
 from algpf.dynamics.equations import Dynamics
 from algpf.dynamics.modes import not_stable
 from algpf.dynamics.sparse import SparseDynamics
@@ -16,11 +18,12 @@ from algpf.numerics.linear import System
 from algpf.numerics.modes import Piecewise, Switches
 from algpf.numerics.newton import newton
 from algpf.numerics.paths import REACH, RISING, TOLERANCE, Path
+from algpf.numerics.settling import Outcome
 from algpf.numerics.terms import ONE, Floats, Indices, Terms, sums
 from algpf.runtime.run import Run
 
 Array = NDArray[Any]
-Ending = Literal["reach", "fold", "degenerate", "lost"]
+Ending = Literal["reach", "fold", "degenerate", "limit", "lost"]
 
 _MAX_ITERATIONS = 50
 _ESCAPE = 1e8  # times its first size, at which an equilibrium has gone to infinity
@@ -40,7 +43,12 @@ class FloatDynamics:
     The linearisation takes the first `size` coordinates, of which the first `order` are states.
     """
 
-    def __init__(self, dynamics: Dynamics | SparseDynamics) -> None:
+    def __init__(
+        self,
+        dynamics: Dynamics | SparseDynamics,
+        limiters: Sequence[Limiter] = (),
+        holds: Sequence[Hold] = (),
+    ) -> None:
         self.dynamics = d = (
             SparseDynamics.of(dynamics) if isinstance(dynamics, Dynamics) else dynamics
         )
@@ -56,6 +64,28 @@ class FloatDynamics:
         flags = self._first[len(self._first) - d.switches.height :]
         self.switches = Switches.by_sign(d.switches, flags)
         self.is_dispatched = d.held > d.switches.height
+        by_flag = {each.flag: each for each in limiters}
+        names = [each.name for each in d.coordinates[len(d.coordinates) - len(flags) :]]
+        self.limiters = {k: by_flag[name] for k, name in enumerate(names) if name}
+        self._always_on = {each.flag for each in limiters if each.is_on and not each.is_followed}
+        self._holds = holds
+
+    def flags_on(self, state: State) -> frozenset[int]:
+        """Return the numbers of the switches that belong to limiters, and are 1."""
+        flags = state.point[len(state.point) - len(self.switches) :]
+        return frozenset(k for k in self.limiters if flags[k] > 0.5)
+
+    def active_limiters(self, state: State) -> tuple[str, ...]:
+        return tuple(hold.label for hold in self._in_force(state) if hold.label)
+
+    def moving(self, state: State) -> list[int]:
+        """Return the places of the states that no limiter holds."""
+        held = {name for hold in self._in_force(state) for name in hold.states}
+        return [k for k in range(self.order) if self.dynamics.coordinates[k].name not in held]
+
+    def _in_force(self, state: State) -> list[Hold]:
+        flags = self._always_on | {self.limiters[k].flag for k in self.flags_on(state)}
+        return [hold for hold in self._holds if hold.is_in_force(flags)]
 
     @cached_property
     def equilibrium(self) -> Terms:
@@ -98,7 +128,7 @@ class FloatDynamics:
         return matrix
 
     def state_matrix(self, state: State) -> Array | None:
-        """Return the A of dx/dt = A x, or None where the model is singular."""
+        """Return the A of dx/dt = A x for the `moving` states, unless the model is singular."""
         jacobian, n = self.jacobian(state, range(self.size)), self.order
         left = jacobian[:, :n] if self.size <= _DENSE else jacobian[:, :n].toarray()
         if (response := solved(jacobian[n:, n:], left[n:])) is None:
@@ -106,6 +136,8 @@ class FloatDynamics:
         masses = self.dynamics.masses(self.generators(state))
         with np.errstate(all="ignore"):
             matrix: Array = (left[:n] - jacobian[:n, n:] @ response) / masses[:, None]
+        if len(moving := self.moving(state)) < n:
+            matrix = matrix[np.ix_(moving, moving)]
         return matrix if np.isfinite(matrix).all() else None
 
     def eigenvalues(self, state: State) -> Array:
@@ -176,6 +208,8 @@ class FloatDynamics:
         modes = self.switches.modes_in(z)
         course = piecewise_ray(equations, z, modes, 1.0, run, slacks, crossings=False)
         endings: dict[int, Ending] = {REACH: "reach", RISING: "fold", -1: "lost"}
+        if course.switch in self.limiters and course.outcome is not Outcome.HUNTS:
+            return Line(self, origin, target, course.legs, "limit", course.switch)
         return Line(self, origin, target, course.legs, endings.get(course.guard, "degenerate"))
 
     def reach(self, state: State, target: Array, run: Run) -> State | None:
@@ -222,15 +256,39 @@ class FloatDynamics:
         return moved
 
 
+class Corner(NamedTuple):
+    """A share of a line at which a limiter's `switch` is thrown, with the state in both modes."""
+
+    share: float
+    switch: int
+    before: State
+    after: State
+
+
 @dataclass(frozen=True)
 class Line:
-    """A branch over a segment of parameters, with a leg for each setting of the switches."""
+    """A branch over a segment of parameters, with a leg for each setting of the switches.
+
+    It ends at a "limit" if no equilibrium lies beyond in either mode of the limiter `switch`.
+    """
 
     model: FloatDynamics
     origin: Floats
     target: Floats
     legs: list[Path]
     ending: Ending
+    switch: int = -1
+
+    @cached_property
+    def corners(self) -> list[Corner]:
+        model, corners = self.model, []
+        for leg, following in pairwise(self.legs):
+            old, new = (model.switches.modes_in(each.last.z) for each in (leg, following))
+            for switch in np.flatnonzero(old != new).tolist():
+                if switch in model.limiters:
+                    sides = (model.state(model.switches.flagged(leg.last.z, m)) for m in (old, new))
+                    corners.append(Corner(float(leg.last.z[-1]), switch, *sides))
+        return corners
 
     @property
     def done(self) -> float:

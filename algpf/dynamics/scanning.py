@@ -1,7 +1,8 @@
 """Find what changes along a line of parameters, by counting eigenvalues at steps along it.
 
 A change between two steps is narrowed by bisection, and then solved for with its `Condition`. One
-that is undone within a single step is missed.
+that is undone within a single step is missed. Where a limiter changes its mode the eigenvalues
+jump, so stability can change there without any of them on the axis.
 """
 
 import math
@@ -11,10 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from algpf.dynamics.conditions import Condition, branching, level, pair, singularity
+from algpf.dynamics.conditions import Condition, branching, level, mode_change, pair, singularity
 from algpf.dynamics.description import Bound
 from algpf.dynamics.findings import Crossing, Kind
-from algpf.dynamics.floating import FloatDynamics, Line, State
+from algpf.dynamics.floating import Corner, FloatDynamics, Line, State
 from algpf.dynamics.modes import Eigenvalues, excess, not_stable
 from algpf.numerics.paths import TOLERANCE
 from algpf.numerics.terms import Floats, Terms
@@ -29,6 +30,7 @@ _BISECTIONS = 45
 _INFINITE = 1e5  # times its size a step away, at which an eigenvalue is passing through infinity
 _ESCAPING = 1e4  # times its first size, at which a branch that levels off is running to infinity
 _AT_END = 1e-4  # of a line, within which a solved fold is the one at which the line ended
+_TOGETHER = 1e-8  # of a line
 _LEAST_FREQUENCY = 1e-5  # of the largest eigenvalue; rounding splits a double zero by less
 
 
@@ -52,6 +54,7 @@ class Event(NamedTuple):
     frequency: float | None
     condition: Condition | None
     cause: str = ""
+    switch: int = -1  # of the limiter that changes its mode
 
 
 class Scanner:
@@ -110,7 +113,7 @@ class Scanner:
             if mark(before) == mark(after) or (is_deep and before.signs == after.signs):
                 return
             event, before = self._located(line, before, after, mark, ratio)
-            if not ratio or event.kind == "damping":
+            if not ratio or event.kind in ("damping", "limit"):
                 yield event, before
 
     def limit(self, line: Line, before: Probe, after: Probe) -> Event:
@@ -127,11 +130,20 @@ class Scanner:
         event = self._solved(line, condition, before.share, after.share)
         return (event or Event("limit", state, None, None))._replace(cause=self._labels[first])
 
+    def switching(self, line: Line, corner: Corner) -> Event:
+        """Return the event of a limiter that changes its mode."""
+        condition = mode_change(self.model, corner.before, corner.switch)
+        solved = self._solved(line, condition, corner.share - _AT_END, corner.share + _AT_END)
+        event = solved or Event("limit", corner.before, None, None)
+        return event._replace(cause=self.model.limiters[corner.switch].cause, switch=corner.switch)
+
     def end(self, line: Line) -> Event | None:
         """Return where the branch ends on a line, unless it goes on or was merely lost."""
         state = line.at(line.done)
         if line.ending in ("reach", "lost"):
             return None
+        if line.ending == "limit":
+            return self.switching(line, Corner(line.done, line.switch, state, state))
         kind: Kind = "loadability" if self.model.is_dispatched else "real"
         near, span = (
             line.at(line.done * (1 - _AT_END**2)),
@@ -160,6 +172,17 @@ class Scanner:
         self, line: Line, before: Probe, after: Probe, mark: Callable[[Probe], object], ratio: float
     ) -> tuple[Event, Probe]:
         usual = abs(before.eigenvalues).max(initial=0)
+        while corners := [c for c in line.corners if before.share < c.share < after.share]:
+            corner = corners[len(corners) // 2]
+            # Twin units reach their limits together.
+            last = [c for c in corners if c.share <= corner.share + _TOGETHER][-1]
+            corner = next(c for c in corners if c.share >= corner.share - _TOGETHER)
+            if mark(near := self.probe(corner.share, corner.before)) != mark(before):
+                after = near
+            elif mark(far := self.probe(last.share, last.after)) != mark(before):
+                return self.switching(line, corner), far
+            else:
+                before = far
         for count in range(1, _BISECTIONS + 1):
             share = (before.share + after.share) / 2
             middle = self.probe(share, line.at(share))

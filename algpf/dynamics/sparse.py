@@ -15,7 +15,7 @@ from flint import fmpq, fmpq_mpoly
 from algpf.algebra.polynomials.parsing import Expression, walk
 from algpf.algebra.polynomials.system import ring, terms_of
 from algpf.dynamics.algebraic_functions import ModelExpander, may_be_root
-from algpf.dynamics.description import Description
+from algpf.dynamics.description import Description, Limiter
 from algpf.dynamics.equations import Coordinate, Dynamics
 from algpf.numerics.terms import Terms
 from algpf.runtime.numbers import to_fmpq, to_fraction
@@ -32,7 +32,8 @@ class SparseDynamics:
     """As `Dynamics`, in `count` generators that are followed by the parameters.
 
     The last `held` coordinates are constant in time: set-points, and then switches. A switch is 1
-    where its row of `switches` is positive, and else 0. `gauges` has three rows for each bound.
+    where its row of `switches` is positive, and else 0. That of a limiter has the name of its flag.
+    `gauges` has three rows for each bound.
     """
 
     coordinates: tuple[Coordinate, ...]
@@ -66,7 +67,9 @@ def make_sparse(
     rates = [parts.ratio(expression) for expression in model.derivatives.values()]
     conditions = (*model.constraints, *(condition for _, condition in model.set_points))
     tops = [top for top, _ in (*rates, *map(parts.ratio, conditions))]
-    gauges = [parts.polynomial(e) for bound in model.bounds for e in bound.expressions]
+    gauges = [parts.polynomial(e) for bound in model.watched for e in bound.expressions]
+    for limiter in model.limiters:
+        parts.value(limiter.flag)
     own, moving = list(zip(parts.own, tops, strict=True)), len(tops) - len(model.set_points)
     switches = [(c, {(c.generator,) * 2: fmpq(1), (c.generator,): fmpq(-1)}) for c in parts.signs]
     coordinates, rows = zip(*own[:moving], *parts.derived, *own[moving:], *switches, strict=True)
@@ -106,6 +109,7 @@ class _Assembly:
         self.signs: dict[Coordinate, Form] = {}
         self.divisors: dict[str, Form] = {}
         self.notes: set[str] = set()
+        self.limiters = {each.flag: each for each in model.limiters}
 
     def new(self, name: str = "", is_angle: bool = False, root: int = 0) -> Coordinate:
         coordinate = Coordinate(name, self.count, is_angle, root > 1, root)
@@ -116,6 +120,8 @@ class _Assembly:
         """Return what a name stands for, which is at most linear."""
         if name in self.known:
             return self.known[name]
+        if name in self.limiters:
+            return self.flag(self.limiters[name])
         if name not in self.model.definitions:
             return {(): to_fmpq(self.values[name])}
         top, bottom = self.ratio(self.model.definitions[name])
@@ -125,6 +131,14 @@ class _Assembly:
         is_linear = bottom == _ONE and all(len(product) < 2 for product in top)
         self.known[name] = top if is_linear else self.quotient(top, bottom)
         return self.known[name]
+
+    def flag(self, limiter: Limiter) -> Form:
+        if not limiter.is_followed:
+            return _ONE if limiter.is_on else {}
+        switch = self.new(limiter.flag)
+        self.known[limiter.flag] = {(switch.generator,): fmpq(1)}
+        self.signs[switch] = self.polynomial(limiter.guard)
+        return self.known[limiter.flag]
 
     def quotient(self, top: Form, bottom: Form, coordinate: Coordinate | None = None) -> Form:
         """Return a new unknown that equals a quotient, or is the root of it that is given."""

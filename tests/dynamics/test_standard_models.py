@@ -64,7 +64,8 @@ def test_every_model_agrees_with_andes(cli, tmp_path, five):
     ours = [complex(mode["real"], mode["imag"]) for mode in found["modes"]]
     assert sorted(ours, key=lambda value: -value.real) == pytest.approx(FIVE, abs=2e-5)
     assert found["notes"][0].startswith("There is no infinite bus")
-    assert error(five(set={"fn": 60, "lam": 1.3}, dispatch=True), HEAVY) < 1e-5
+    heavy = five(set={"fn": 60, "lam": 1.3, "VMAX1": 2}, dispatch=True)  # ANDES moves that limit
+    assert error(heavy, HEAVY) < 1e-5
 
 
 @pytest.mark.parametrize("name", ANDES)

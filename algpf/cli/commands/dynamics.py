@@ -30,6 +30,7 @@ from algpf.runtime.errors import InputError
         gather=each,
     ),
     Option("--loads", "LAW", "impedance (the default with --dynamics), current, power or case."),
+    Option("--shaft", "FORM", "torque (the default), or power: divided by the speed, as in PSS/E."),
     Option("--dispatch", "", "Solve the power flow again at each point; else set-points are held."),
     Option("--scale-generation", "", "With --dispatch, let lam multiply the generation too."),
     Option("--damping", "RATIO", "Also find where a mode has this damping ratio, such as 0.05."),

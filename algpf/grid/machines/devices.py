@@ -8,9 +8,23 @@ network's base, with time in seconds and speeds in radians a second.
 import cmath
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from algpf.dynamics.description import Hold
 
 Settle = Callable[[complex, complex, Mapping[str, float]], dict[str, float]]
 """Gives the states and set-points at which a device injects a power at a voltage."""
+
+
+class Threshold(NamedTuple):
+    """A `Limiter` as text. `words` name its signal and its limit, as a user knows them."""
+
+    flag: str
+    words: tuple[str, str]
+    compared: tuple[str, str]
+    sign: int
+    is_on: bool
+    is_followed: bool
 
 
 @dataclass(frozen=True)
@@ -18,8 +32,12 @@ class Device:
     """One kind of device. A source has the outputs `Pe` and `Qe`, and replaces generators.
 
     When the power flow is dispatched again, the two set-points in `controls` give it its power and
-    its voltage, and each in `targets` makes an expression zero. `limiters` are signals with their
-    least and greatest values, and the definitions in `clipped` are never negative.
+    its voltage, and each in `targets` makes an expression zero. `constraints` are zero, and each
+    has an algebraic unknown. `bounds` are signals with the least and greatest values at which the
+    equations hold, and the definitions in `clipped` are never negative.
+
+    A device `feels_speed` if a steady change of speed changes its output, besides by damping.
+    `governing` are the flags of its governor's limiters.
     """
 
     definitions: Mapping[str, str]
@@ -29,8 +47,13 @@ class Device:
     settle: Settle
     controls: tuple[str, str] = ("Pg", "E")
     targets: Mapping[str, str] = field(default_factory=dict)
-    limiters: tuple[tuple[str, str, str], ...] = ()
+    constraints: Mapping[str, str] = field(default_factory=dict)
+    bounds: tuple[tuple[str, str, str], ...] = ()
+    thresholds: tuple[Threshold, ...] = ()
+    holds: tuple[Hold, ...] = ()
     clipped: tuple[str, ...] = ()
+    feels_speed: bool = False
+    governing: tuple[str, ...] = ()
     decimals: int = 4  # of its set-points; few keep exact work small
 
     @property

@@ -8,18 +8,20 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from algpf.algebra.polynomials.parsing import NAME, parse, shorten
-from algpf.dynamics.description import Bound, Description
+from algpf.dynamics.description import Bound, Description, Hold, Limiter
 from algpf.grid.machines import network_equations as text
 from algpf.grid.machines.devices import DEVICES, Device
-from algpf.grid.machines.diagrams import DECIMALS
-from algpf.grid.machines.standard_models import SATURATION, Rest, composed
+from algpf.grid.machines.diagrams import DECIMALS, Diagram, Site
+from algpf.grid.machines.standard_models import SATURATION, SELECTORS, composed
 from algpf.grid.machines.units import Placement, Unit, placed_units, rating
 from algpf.grid.machines.units import place as place
+from algpf.grid.model.admittance import branch_admittances
 from algpf.grid.model.circuit import circuit_of
 from algpf.grid.model.elements import Bus
 from algpf.grid.model.laws import response
 from algpf.grid.model.parameters import parse_parameters, value_of
 from algpf.grid.network import Network
+from algpf.runtime.assurance import WARNING
 from algpf.runtime.errors import InputError
 from algpf.runtime.text import some
 
@@ -30,7 +32,9 @@ _HELD = (
     "Set-points are held, so only damping and droop take up a change of power. "
     "--dispatch solves the power flow again at each point."
 )
-_UNLIMITED = "The equations ignore limiters, so the verdict may not hold there."
+_OTHER_PIECE = "The equations keep this curve's first piece, so the verdict may not hold there."
+_DAMPING = ("D", "Dt", "Dturb")
+_REMOTE = re.compile("(V[dq])_([0-9]+)")
 _UNITS = {"lam": "times the case's load", "fn": "Hz", "MVA": "MVA", "H": "s", "TATB": "pu"}
 _OWN_UNITS = {"M": "pu s\u00b2/rad", "D": "pu s/rad", "Kp": "rad/s per pu"}  # of DEVICES
 
@@ -43,6 +47,7 @@ class Options(NamedTuple):
     loads: str = "case"
     dispatch: bool = False
     scale_generation: bool = False
+    shaft: str = "torque"
 
 
 def describe(
@@ -64,6 +69,7 @@ def describe(
     outflows = text.outflows(writer.circuit)
     for bus in network.buses:
         writer.add_bus(bus, outflows[bus.id])
+    writer.add_monitored_currents()
     for number in writer.sources if options.dispatch else ():
         writer.dispatch(number)
     return writer.finish()
@@ -103,6 +109,10 @@ class _Writer:
         self.set_points: dict[str, str] = {}
         self.clipped: list[str] = []
         self.bounds: list[tuple[str, Sequence[str], str, str]] = []
+        self.limiters: dict[str, Limiter] = {}
+        self.holds: list[Hold] = []
+        self.overruns: list[str] = []
+        self.monitors: list[tuple[Unit, int, int]] = []
         self.notes, self.remarks = list(network.notes), defaultdict[str, list[str]](list)
         self.injected: dict[int, list[text.Pair]] = defaultdict(list)
         self.drifts: dict[int, str] = {}  # what is zero at nominal speed, by reference bus
@@ -110,15 +120,17 @@ class _Writer:
         self.sources: dict[int, list[Unit]] = {}
         units = [*placed_units(network, placement), *options.units]
         self.recovering = {unit.bus for unit in units if not unit.generators}
-        for unit in (unit for unit in units if unit.generators):
-            self.sources.setdefault(unit.bus, []).append(unit)
+        for unit in sorted(units, key=lambda unit: unit.is_converter):
+            if unit.generators:
+                self.sources.setdefault(unit.bus, []).append(unit)
         for unit in units:
             self.add_unit(unit)
         for island in network.islands:
             own = [unit for number in island for unit in self.sources.get(number, ())]
             is_fixed = any(n in network.slacks and n not in self.sources for n in island)
-            if not is_fixed and all(unit.name("delta") in self.derivatives for unit in own):
-                self.measure_from(self.sources[network.reference(island[0]).id][0], own, island)
+            turning = [unit for unit in own if not unit.is_converter]
+            if not is_fixed and all(unit.name("delta") in self.derivatives for unit in turning):
+                self.measure_from(turning, own, island)
         for number, voltage in self.voltage.items():
             if number in self.sources or number not in network.slacks:
                 self.branch |= zip(text.phasor(number), (voltage.real, voltage.imag), strict=True)
@@ -150,6 +162,8 @@ class _Writer:
         def named(found: re.Match[str]) -> str:
             if found[0] in ("Vd", "Vq"):
                 return f"{found[0]}{unit.bus}"
+            if remote := _REMOTE.fullmatch(found[0]):
+                return remote[1] + remote[2]
             if found[0] == "Pg" and self.options.dispatch:  # That name stays the network's.
                 return unit.name("Pref")
             return found[0] if found[0] in _SHARED else unit.name(found[0])
@@ -164,12 +178,18 @@ class _Writer:
         power = self.output(unit) if unit.generators else -self.demand(self.network.bus(unit.bus))
         if unit.kind in DEVICES:
             device = DEVICES[unit.kind]
+            if self.options.shaft == "power" and "omega" in device.derivatives:
+                raise InputError(
+                    f"{unit.places[unit.kind]}: --shaft power is for the PSS/E machines, and this "
+                    "device has no nominal speed. Use GENCLS or GENROU instead."
+                )
         else:
-            at = Rest(voltage, (power / voltage).conjugate())
-            device, remarks = composed(unit.places, numbers, self.network.base_mva, at)
             self.values["fn"] = self.data.get("fn", self.options.frequency)
-            for remark in remarks:
-                self.remarks[remark].append(unit.tag)
+            numbers["fn"] = float(self.values["fn"])
+            current, options = (power / voltage).conjugate(), self.options
+            site = Site(voltage, current, self.remote, self.flow, options.dispatch, options.shaft)
+            device, diagram = composed(unit.places, numbers, self.network.base_mva, site)
+            self.take_remarks(unit, diagram)
         settled = dict(device.settle(voltage, power, numbers))
         if device.is_source and unit.kind in DEVICES:
             if unit.bus in self.network.slacks or self.options.dispatch:
@@ -177,7 +197,7 @@ class _Writer:
             else:
                 own["Pg"] = _schedule(unit)[0]
         for name, value in settled.items():
-            if name in device.derivatives or self.options.dispatch:
+            if name in device.derivatives or name in device.constraints or self.options.dispatch:
                 self.branch[self.local(unit, name)] = value
             else:
                 own[name] = round(Fraction(value), device.decimals)
@@ -190,32 +210,79 @@ class _Writer:
         real, imaginary = (self.local(unit, part) for part in device.current)
         self.injected[unit.bus].append((real, imaginary))
         self.clipped += map(unit.name, device.clipped)
-        for signals in device.limiters:
-            named = [self.local(unit, signal) for signal in signals]
-            self.bounds.append((named[0], named, "pu", _UNLIMITED))
+        self.algebraic += map(unit.name, device.constraints)
+        self.constraints += [self.local(unit, each) for each in device.constraints.values()]
+        self.add_limiters(unit, device)
         if device.is_source:
             self.devices[unit.tag] = device
 
+    def remote(self, bus: int) -> tuple[int, complex]:
+        number = self.network.bus(self.network.leader(bus)).id
+        return number, self.voltage[number]
+
+    def flow(self, start: int, end: int) -> complex:
+        (start, near), (end, far) = self.remote(start), self.remote(end)
+        branch = self.circuit.branches[text.monitored_branch(self.circuit, start, end)]
+        entries = [*map(complex, branch_admittances(branch))]
+        own, mutual = entries[:2] if branch.from_bus == start else entries[:1:-1]
+        return own * near + mutual * far
+
+    def add_monitored_currents(self) -> None:
+        for unit, start, end in self.monitors:
+            position = text.monitored_branch(self.circuit, start, end)
+            parts = zip(*text.branch_currents(self.circuit, position)[start], strict=True)
+            for name, terms in zip(("Ibd", "Ibq"), parts, strict=True):
+                self.bus_definitions[unit.name(name)] = " + ".join(terms)
+
+    def take_remarks(self, unit: Unit, diagram: Diagram) -> None:
+        for remark in dict.fromkeys(diagram.remarks):
+            self.remarks[remark].append(unit.tag)
+        for signal, value, end, limit in diagram.overruns:
+            beyond = f"beyond {self.local(unit, end)} = {limit:.4g}"
+            self.overruns.append(f"{self.local(unit, signal)} is {value:+.4g} pu ({beyond})")
+        if diagram.monitored:
+            start, end_bus = map(self.network.leader, diagram.monitored)
+            self.monitors.append((unit, start, end_bus))
+
+    def add_limiters(self, unit: Unit, device: Device) -> None:
+        for signals in device.bounds:
+            named = [self.local(unit, signal) for signal in signals]
+            self.bounds.append((named[0], named, "pu", _OTHER_PIECE))
+        for flag, (name, end), compared, sign, is_on, is_followed in device.thresholds:
+            flag, words = unit.name(flag), (self.local(unit, name), self.local(unit, end))
+            signal, level = (parse(self.local(unit, each), flag) for each in compared)
+            self.limiters[flag] = Limiter(flag, words, signal, level, sign, is_on, is_followed)
+        for label, *names in device.holds:
+            label = re.sub("{(.*?)}", lambda found: self.local(unit, found[1]), label)
+            self.holds.append(Hold(label, *(tuple(map(unit.name, each)) for each in names)))
+
     def add_data(self, unit: Unit, own: Mapping[str, Fraction], device: Device) -> None:
-        equations = " ".join([*device.definitions.values(), *device.derivatives.values()])
-        used = set(re.findall(NAME, equations))
+        parts = device.definitions, device.derivatives, device.constraints
+        equations = [each for part in parts for each in part.values()]
+        equations += [each for t in device.thresholds if t.is_followed for each in t.compared]
+        used = set(re.findall(NAME, " ".join(equations)))
         for plain, value in own.items():
             name = unit.name(plain)
             if name in self.free and plain not in used:
-                zero = ", ".join(unit.name(n) for n in own if n[0] in "TH" and not own[n])
-                cause = f"no equation has it while {zero} is 0. Give that a value with --set"
-                if plain in SATURATION or plain.endswith(("MAX", "MIN")):
-                    cause = "it belongs to a saturation curve or a limiter. Change it with --set"
-                raise InputError(f"{name} cannot be free, as {cause}.")
-            if plain in SATURATION:
+                raise InputError(f"{name} cannot be free, as {_why_unused(unit, plain, own)}.")
+            if plain in SATURATION or plain in SELECTORS:
                 self.fitted.add(name)
                 continue
             self.values[name] = self.data.get(name, value)
             units = _UNITS | _OWN_UNITS if unit.kind in DEVICES else _UNITS
             self.units[name] = units.get(plain, "s" if plain[0] == "T" else "pu")
 
-    def measure_from(self, reference: Unit, units: Sequence[Unit], island: Sequence[int]) -> None:
+    def measure_from(
+        self, turning: Sequence[Unit], units: Sequence[Unit], island: Sequence[int]
+    ) -> None:
         """Without an infinite bus nothing fixes the angles, so let the axes turn with a source."""
+        slack = self.network.reference(island[0]).id
+        if not turning:
+            raise InputError(
+                f"{self.network.name}: the island of bus {slack} has only converters that follow "
+                "the grid, so nothing sets its frequency. Give it a machine or an infinite bus."
+            )
+        reference = next((unit for unit in turning if unit.bus == slack), turning[0])
         offset = self.branch[reference.name("delta")]
         for number in island:
             self.voltage[number] *= cmath.rect(1, -offset)
@@ -226,30 +293,51 @@ class _Writer:
         )
         bound = "the common speed", (drift, f"-{_OFF_SPEED}", _OFF_SPEED), "rad/s", _HELD
         if not any(map(self.is_damped, units)):
+            self.forget_common_speed(units)
             drift = self.relative("omega", reference, units)
             note += (
                 " No damping or governor acts on it, so speeds are measured from there too, which "
                 "removes a second."
             )
             bound = "the common acceleration", (drift, f"-{_DRIFT}", _DRIFT), "rad/s^2", _HELD
-        self.drifts[reference.bus] = drift
+        self.drifts[slack] = drift
         self.notes.append(note)
-        self.bounds += [bound] * (not self.options.dispatch)
+        if not self.options.dispatch:
+            self.bounds.append(bound)
 
     def relative(self, state: str, reference: Unit, units: Sequence[Unit]) -> str:
-        """Measure a state of each unit from that of the reference, and return the latter's rate."""
+        """Measure the angles or the speeds from that of the reference, and return its rate."""
         own = reference.name(state)
         drift, offset = self.derivatives.pop(own), self.branch.pop(own)
         self.bus_definitions[own] = "0"
-        for name in (unit.name(state) for unit in units if unit is not reference):
-            self.derivatives[name] += f" - ({drift})"
-            self.branch[name] -= offset
+        for unit in units:
+            for plain in self.devices[unit.tag].derivatives:
+                if plain.startswith(state) and (name := unit.name(plain)) != own:
+                    self.derivatives[name] += f" - ({drift})"
+                    self.branch[name] -= offset
         return drift
 
+    def forget_common_speed(self, units: Sequence[Unit]) -> None:
+        """Nothing may come to need the common speed, so held governors stay on their limits."""
+        for unit in units:
+            device = self.devices[unit.tag]
+            if any(name.startswith("deltasensed") for name in device.derivatives):
+                raise InputError(
+                    f"the stabiliser of {unit.tag} measures the frequency, but no damping or "
+                    f"governor fixes it. Give a machine some, as in --set {unit.name('D')}=0.1."
+                )
+            flags = [*device.governing, *(t.flag for t in device.thresholds if "ferr" in t.flag)]
+            for flag in map(unit.name, flags):
+                self.limiters[flag] = self.limiters[flag]._replace(is_followed=False)
+
     def is_damped(self, unit: Unit) -> bool:
-        """Tell whether the speed acts on a unit in any way besides turning it."""
-        name, uses = unit.name("D"), self.devices[unit.tag].definitions.values()
-        return name in self.free or self.values.get(name) != 0 or any("slip" in use for use in uses)
+        """Tell whether a steady change of speed acts on a unit in any way besides turning it."""
+        if unit.kind in DEVICES and "omega" not in self.devices[unit.tag].derivatives:
+            return True  # droop
+        names = map(unit.name, _DAMPING)
+        return self.devices[unit.tag].feels_speed or any(
+            name in self.free or self.values.get(name) for name in names
+        )
 
     def free_network_parameters(self, names: Iterable[str]) -> None:
         try:
@@ -274,7 +362,9 @@ class _Writer:
             self.values[parameter.name] = value_of(self.network, parameter.name)
             self.units[parameter.name] = _UNITS.get(parameter.name, "pu")
         scaled = self.options.scale_generation
-        self.circuit = circuit_of(self.network, parameters, scale_generation=scaled)
+        self.circuit = circuit_of(
+            self.network, parameters, scale_generation=scaled, takes_couplings=True
+        )
 
     def add_bus(self, bus: Bus, outflow: list[text.Pair]) -> None:
         number, voltage = bus.id, text.phasor(bus.id)
@@ -373,6 +463,11 @@ class _Writer:
                 raise InputError(f"{label}: --dispatch sets {name}, so it cannot be given a value.")
             raise InputError(f"{label}: no device has a parameter {shorten(name)}.")
         definitions = self.bus_definitions | self.definitions
+        if self.overruns:
+            self.notes.append(
+                f"{WARNING}{some(self.overruns, 4)} at the power flow. Such a limit is moved to "
+                "its signal, and is active."
+            )
         return Description(
             label,
             {name: parse(rate, f"{label}, {name}") for name, rate in self.derivatives.items()},
@@ -393,7 +488,21 @@ class _Writer:
                 for name, signals, *words in self.bounds
             ),
             units=(*self.units.items(), ("fn", _UNITS["fn"])),
+            limiters=tuple(self.limiters.values()),
+            holds=tuple(self.holds),
         )
+
+
+def _why_unused(unit: Unit, plain: str, data: Mapping[str, Fraction]) -> str:
+    if plain in SELECTORS:
+        return "it selects a part of the block diagram. Change it with --set"
+    if plain in SATURATION or plain.upper().endswith(("MAX", "MIN")):
+        return "it belongs to a saturation curve or a limiter that is far off. Change it with --set"
+    times = [name for name in data if name[0] in "TH" and not data[name]]
+    if zero := [plain] if not data[plain] else times:
+        listed = ", ".join(map(unit.name, zero))
+        return f"no equation has it while {listed} is 0. Give that a value with --set"
+    return "its block does not act at an equilibrium with these data"
 
 
 def _schedule(unit: Unit) -> tuple[Fraction, Fraction]:

@@ -8,6 +8,7 @@ from algpf.grid.model.admittance import Complex, turns_ratio
 from algpf.grid.model.amounts import Amount
 from algpf.grid.model.circuit import Circuit
 from algpf.grid.model.laws import Exponent
+from algpf.runtime.errors import InputError
 
 Pair = tuple[str, str]
 """The two parts of a complex number."""
@@ -18,26 +19,50 @@ LOAD_LAWS = {"impedance": 2, "current": 1, "power": 0}
 
 def outflows(circuit: Circuit) -> dict[int, list[Pair]]:
     """Return the currents that leave each bus by its shunts and branches."""
-    fixed = [branch for k, branch in enumerate(circuit.branches) if k not in circuit.impedances]
+    moved = sorted({*circuit.impedances, *circuit.couplings})
+    fixed = [branch for k, branch in enumerate(circuit.branches) if k not in moved]
     currents = defaultdict(list)
     for number, row in replace(circuit, branches=fixed).matrix.items():
         currents[number] = [times(constant(y), phasor(other)) for other, y in row.items()]
-    for position, parts in circuit.impedances.items():
-        branch, (r, x) = circuit.branches[position], map(amount, parts)
-        series = f"{r}/({r}^2 + {x}^2)", f"-{x}/({r}^2 + {x}^2)"
-        charging = "0", f"({branch.b / 2})"
-        inverse_ratio = turns_ratio(branch).inverse()
-        start, end = times(constant(inverse_ratio), phasor(branch.from_bus)), phasor(branch.to_bus)
-        for number, near, far, ratio in (
-            (branch.from_bus, start, end, constant(inverse_ratio.conjugate())),
-            (branch.to_bus, end, start, ("1", "0")),
-        ):
-            drop = f"{near[0]} - ({far[0]})", f"{near[1]} - ({far[1]})"
-            currents[number] += [
-                times(ratio, times(series, drop)),
-                times(ratio, times(charging, near)),
-            ]
+    for position in moved:
+        for number, parts in branch_currents(circuit, position).items():
+            currents[number] += parts
     return currents
+
+
+def branch_currents(circuit: Circuit, position: int) -> dict[int, list[Pair]]:
+    """Return the series and the charging current that enter a branch at each of its buses."""
+    branch = circuit.branches[position]
+    r, x = f"({branch.r})", f"({branch.x})"
+    if position in circuit.impedances:
+        r, x = map(amount, circuit.impedances[position])
+    series = f"{r}/({r}^2 + {x}^2)", f"-{x}/({r}^2 + {x}^2)"
+    if position in circuit.couplings:
+        series = times((circuit.couplings[position], "0"), series)
+    charging = "0", f"({branch.b / 2})"
+    inverse_ratio = turns_ratio(branch).inverse()
+    start, end = times(constant(inverse_ratio), phasor(branch.from_bus)), phasor(branch.to_bus)
+    currents = {}
+    for number, near, far, ratio in (
+        (branch.from_bus, start, end, constant(inverse_ratio.conjugate())),
+        (branch.to_bus, end, start, ("1", "0")),
+    ):
+        drop = f"{near[0]} - ({far[0]})", f"{near[1]} - ({far[1]})"
+        currents[number] = [times(ratio, times(series, drop)), times(ratio, times(charging, near))]
+    return currents
+
+
+def monitored_branch(circuit: Circuit, start: int, end: int) -> int:
+    """Return the position of the branch between two buses. Parallel ones must be alike."""
+    found = [k for k, b in enumerate(circuit.branches) if {b.from_bus, b.to_bus} == {start, end}]
+    if not found:
+        raise InputError(f"no branch in service joins the monitored buses {start} and {end}.")
+    if len({(b.r, b.x, b.b, b.tap) for b in (circuit.branches[k] for k in found)}) > 1:
+        raise InputError(
+            f"unlike branches join the monitored buses {start} and {end}, and a case keeps no "
+            "circuit names to tell them apart. Monitor another branch, or 0 for the plant's output."
+        )
+    return found[0]
 
 
 def load_at(circuit: Circuit, number: int, square: str) -> Pair:

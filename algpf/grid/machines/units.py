@@ -10,7 +10,7 @@ from typing import Any
 from algpf.algebra.polynomials.parsing import shorten
 from algpf.grid.formats.psse.dyr import FIRST_DATUM, ModelRecord, Source
 from algpf.grid.machines.devices import DEVICES
-from algpf.grid.machines.standard_models import MODELS, defaults_of
+from algpf.grid.machines.standard_models import IDENTIFIERS, MODELS, NEEDS, SOURCES, defaults_of
 from algpf.grid.model.elements import Generator
 from algpf.grid.network import Network
 from algpf.runtime.assurance import WARNING
@@ -20,7 +20,7 @@ from algpf.runtime.text import printable, some
 Placement = Mapping[str, tuple[int, ...]]
 """The buses of each kind of device."""
 
-_ROLES = ("machine", "exciter", "governor", "load")
+_ROLES = ("source", *NEEDS, "load")
 
 
 @dataclass(frozen=True)
@@ -39,6 +39,10 @@ class Unit:
     @property
     def kind(self) -> str:
         return next(iter(self.places))
+
+    @property
+    def is_converter(self) -> bool:
+        return self.kind in MODELS and MODELS[self.kind].role == "converter"
 
     def name(self, plain: str) -> str:
         """Return the name in the model. A digit is kept apart from the bus number, as in T1_2."""
@@ -65,12 +69,15 @@ def place(network: Network, devices: Mapping[str, Any]) -> dict[str, tuple[int, 
             if role != "load" and not network.generators_at(number):
                 raise InputError(f"bus {number} has no generator for the {kind} model to replace.")
             if (number, role) in taken:
-                raise InputError(f"bus {number} is given two {role.replace('machine', 'source')}s.")
+                raise InputError(f"bus {number} is given two {role}s.")
             taken[number, role] = kind
     for (number, role), kind in taken.items():
-        able = {"exciter": ["GENROU"], "governor": ["GENCLS", "GENROU"]}.get(role)
-        if able and taken.get((number, "machine")) not in able:
-            raise InputError(f"{kind} at bus {number} needs a {' or '.join(able)} machine there.")
+        if role in NEEDS and not any(number in placed.get(other, ()) for other in NEEDS[role]):
+            first, *others = NEEDS[role]
+            instead = f", or else {', '.join(others)}" if others else ""
+            raise InputError(
+                f"{kind} at bus {number} needs a {first} {MODELS[first].role} there{instead}."
+            )
     return placed
 
 
@@ -107,11 +114,10 @@ def recorded_units(
     records, notes = _known(records, leave_out)
     machines: dict[tuple[int, str], dict[str, ModelRecord]] = defaultdict(dict)
     for each in records:
-        role = MODELS[each.model].role
+        role = _role(each.model)
         if (first := machines[each.machine].setdefault(role, each)) is not each:
-            raise each.record.error(
-                f"this generator has its {role} already, from {first.record.place}."
-            )
+            role, place = MODELS[first.model].role, first.record.place
+            raise each.record.error(f"this generator has its {role} already, from {place}.")
     units, counts, seen = list[Unit](), Counter(g.bus for g in network.generators), Counter[int]()
     remarks: dict[str, list[str]] = defaultdict(list)
     for row, generator in enumerate(network.all_generators):
@@ -121,14 +127,14 @@ def recorded_units(
         label = f"{generator.bus} {printable(source.name)!r}"
         if not generator.in_service or bus not in network.index:
             remarks["idle"] += [label] * bool(own)
-        elif "machine" not in own:
+        elif "source" not in own:
             remarks["static"].append(label)
         else:
             is_plain = counts[bus] == 1
             tag = f"{generator.bus}" + f"_{re.sub('[^A-Z0-9]', '_', source.name)}" * (not is_plain)
             unit, remarked = _recorded_unit(network, generator, source, tag, own)
             if any(other.tag == tag for other in units):
-                raise own["machine"].record.error("two generators of this bus have this name.")
+                raise own["source"].record.error("two generators of this bus have this name.")
             units.append(unit)
             for remark in remarked:
                 remarks[remark].append(label)
@@ -148,6 +154,11 @@ _REMARKS = {
     "in which a slack is an infinite bus: {}.",
     "unexcited": "Left out, as GENCLS has no field winding: the exciters of {}.",
     "ungoverned": "Left out, as GENCLS with H = 0 is an infinite bus: the governors of {}.",
+    **{
+        role: f"{WARNING}Left out, as they have no {' or '.join(able[:3])} or the like to act on: "
+        f"the {role}s of {{}}."
+        for role, able in NEEDS.items()
+    },
     "reactance": WARNING + "The case has no source reactance for the GENCLS of {}, so Xp is 0.3 "
     "unless it is set, as in --set Xp1=0.25.",
     "transformer": WARNING + "Left out: the step-up transformers in the generator data of {}.",
@@ -177,32 +188,48 @@ def _known(
 def _recorded_unit(
     network: Network, generator: Generator, source: Source, tag: str, own: dict[str, ModelRecord]
 ) -> tuple[Unit, list[str]]:
-    machine, remarks = own["machine"], ["transformer"] * source.has_transformer
+    machine, remarks = own["source"], ["transformer"] * source.has_transformer
     if generator.bus in network.joined and network.joined[generator.bus].ratio != 1:
         raise machine.record.error(
             "this bus is merged into another through an ideal transformer. Give that an impedance."
         )
+    if machine.model == "GENCLS" and "exciter" in own:
+        del own["exciter"]
+        remarks.append("unexcited")
     data = defaults_of([machine.model]) | {"MVA": rating(network, [generator])}
-    for each in own.values():
-        names, count = MODELS[each.model].examples, len(each.record.fields) - FIRST_DATUM
-        if count != len(names):
-            raise each.record.error(
-                f"{each.model} has {len(names)} numbers ({', '.join(names)}), but this record has "
-                f"{max(count, 0)}. Check for a missing slash or a decimal comma."
-            )
-        data |= {name: each.record.number(k, None) for k, name in enumerate(names, FIRST_DATUM)}
+    data |= _data_of(machine)
+    if machine.model == "GENCLS" and not data["H"] and "governor" in own:
+        del own["governor"]
+        remarks.append("ungoverned")
+    places = {machine.model: machine.record.place}
+    for role in (role for role in NEEDS if role in own):
+        if any(able in places for able in NEEDS[role]):
+            places[own[role].model] = own[role].record.place
+            data |= _data_of(own[role])
+        else:
+            remarks.append(role)
     data["Ra"] = source.resistance or Fraction(0)
     if machine.model == "GENCLS":
         data["Xp"] = data["Xp"] if source.reactance is None else source.reactance
         remarks += ["reactance"] * (source.reactance is None)
-        remarks += ["unexcited"] * bool(own.pop("exciter", None))
-        remarks += ["ungoverned"] * bool(not data["H"] and own.pop("governor", None))
-    places = {own[role].model: own[role].record.place for role in _ROLES if role in own}
     data = {name: data[name] for name in (*defaults_of(list(places)), "MVA")}
     return Unit(network.leader(generator.bus), tag, places, data, (generator,)), remarks
 
 
+def _data_of(each: ModelRecord) -> dict[str, Fraction]:
+    names, count = MODELS[each.model].examples, len(each.record.fields) - FIRST_DATUM
+    if count != len(names):
+        raise each.record.error(
+            f"{each.model} has {len(names)} numbers ({', '.join(names)}), but this record has "
+            f"{max(count, 0)}. Check for a missing slash or a decimal comma."
+        )
+    return {
+        name: Fraction(0) if name in IDENTIFIERS else each.record.number(k, None)
+        for k, name in enumerate(names, FIRST_DATUM)
+    }
+
+
 def _role(kind: str) -> str:
     if kind in MODELS:
-        return MODELS[kind].role
-    return "machine" if DEVICES[kind].is_source else "load"
+        return "source" if MODELS[kind].role in SOURCES else MODELS[kind].role
+    return "source" if DEVICES[kind].is_source else "load"

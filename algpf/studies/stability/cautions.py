@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from algpf.dynamics.description import Bound
+from algpf.dynamics.description import UNBOUNDED, Bound
 from algpf.dynamics.findings import Crossing
 from algpf.dynamics.floating import FloatDynamics
 from algpf.numerics.paths import TOLERANCE
@@ -35,14 +35,27 @@ def cautions(
             if k not in given and not low + TOLERANCE < value < high - TOLERANCE:
                 label, _, unit, advice = bounds[k]
                 span = f"not inside {low:.4g} to {high:.4g}"
+                if UNBOUNDED in (-low, high):
+                    span = f"not below {high:.4g}" if high < UNBOUNDED else f"not above {low:.4g}"
                 passed[advice].append(f"{label} is {value:+.4g} {unit}{where} ({span})")
                 given |= set() if number else {k}
     notes = [f"{WARNING}{some(found, _SHOWN)}. {advice}" for advice, found in passed.items()]
-    if limits:
-        reached = (f"{limit.cause} ({_listing(limit.at)})" for limit in limits)
+    causes = {limiter.cause for limiter in model.limiters.values()}
+    followed, others = list[str](), list[str]()
+    for limit in limits:
+        found = followed if limit.cause in causes else others
+        found.append(f"{limit.cause} ({_listing(limit.at)})")
+    if others:
         notes.append(
-            f"{WARNING}The result may not hold beyond these limits: {some(reached, _SHOWN)}."
+            f"{WARNING}The result may not hold beyond these limits: {some(others, _SHOWN)}."
         )
+    if followed and model.is_dispatched:
+        notes.append(
+            f"{WARNING}The dispatch passes limits, beyond which each signal is held where the "
+            f"power flow puts it: {some(followed, _SHOWN)}."
+        )
+    elif followed:
+        notes.append(f"Limiters change their mode on the way: {some(followed, _SHOWN)}.")
     return notes
 
 

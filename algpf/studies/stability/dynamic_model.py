@@ -25,7 +25,7 @@ _LISTS = ("states", "parameters", "algebraic", "angles", "constraints", "positiv
 _TABLES = ("derivatives", "definitions", "values", "branch", "devices")
 _CASES = (".raw", ".rawx", ".m", ".mat", ".cdf", ".csv", ".xlsx", ".dyr")
 _KEYS_BESIDE = {
-    "case": ("devices", "values", "dynamics", "leave_out", "loads"),
+    "case": ("devices", "values", "dynamics", "leave_out", "loads", "shaft"),
     "matrix": ("parameters", "values"),
     "derivatives": (*_LISTS[:-1], "definitions", "values", "branch"),
 }
@@ -131,16 +131,18 @@ class DynamicModel:
         dynamics: FilePath | None = None,
         leave_out: Iterable[str] = (),
         loads: str | None = None,
+        shaft: str | None = None,
     ) -> DynamicModel:
         """Attach ready models to a network, as in `{"exciter": [2], "recovering_load": "all"}`.
 
         The devices are swing, exciter, droop, recovering_load and the PSS/E models. `values`
         changes their data or the network's. Set-points that it does not give are taken from the
-        power flow. `dynamics`, `leave_out` and `loads` are as in `stability`.
+        power flow. `dynamics`, `leave_out`, `loads` and `shaft` are as in `stability`.
         """
         given = by_name(devices, "devices"), numbers_by_name(values, "values")
         model = cls.__new__(cls)
-        model._grid = GridModel.of(case, *given, dynamics, listed(leave_out)).with_options(loads)
+        grid = GridModel.of(case, *given, dynamics, listed(leave_out))
+        model._grid = grid.with_options(loads, shaft)
         model._description = model._grid.describe()
         return model
 

@@ -92,6 +92,8 @@ def _line(crossing: Crossing, result: Stability) -> dict[str, Any]:
     label = result.KIND_NAMES[crossing.kind]
     if crossing.kind == "damping":
         label += f" {100 * (result.damping or 0):g}%"
+    if crossing.kind == "limit" and any(crossing is each for each in result.crossings):
+        label, colour, style = "change of a limiter's mode", "#000000", "-"
     return {
         "label": label + " (other equilibria)" * is_minor,
         "color": colour,

@@ -30,7 +30,14 @@ from algpf.runtime.run import Run
 Moves = Mapping[str, Sequence[tuple[str, Fraction]]]
 """The user's own parameters, each with the rates at which it moves others."""
 
-_NETWORK_PARAMETER = re.compile(r"V|lam|(Pd|Qd|Pg|Vg)[0-9]+|[rx][0-9]+_[0-9_]+")
+SHAFTS = {
+    "torque": "the turbine's output is taken as its torque. --shaft power divides it by the speed, "
+    "as PSS/E does, which damps the swings a little more",
+    "power": "the turbine's power is divided by the speed, as in PSS/E",
+}
+"""What each form of the swing equation means."""
+
+_NETWORK_PARAMETER = re.compile(r"V|lam|(Pd|Qd|Pg|Vg)[0-9]+|[rxk][0-9]+_[0-9_]+")
 _BORDER_POINTS = 200
 
 
@@ -85,14 +92,25 @@ class GridModel(NamedTuple):
         return bool(self.options.units) or any(kind not in DEVICES for kind in self.placement)
 
     def with_options(
-        self, loads: str | None, dispatch: bool = False, scale_generation: bool = False
+        self,
+        loads: str | None,
+        shaft: str | None,
+        dispatch: bool = False,
+        scale_generation: bool = False,
     ) -> "GridModel":
+        if shaft not in (None, *SHAFTS):
+            raise InputError(f"--shaft must be {' or '.join(SHAFTS)}.")
         if loads is not None and loads not in (*LOAD_LAWS, "case"):
             raise InputError(f"--loads must be {', '.join(LOAD_LAWS)} or case.")
         if scale_generation and not dispatch:
             raise InputError("--scale-generation changes the dispatch, so it needs --dispatch.")
-        changes = loads or self.options.loads, dispatch, scale_generation
-        return self._replace(options=Options(self.options.units, self.options.frequency, *changes))
+        options = self.options._replace(
+            loads=loads or self.options.loads,
+            shaft=shaft or self.options.shaft,
+            dispatch=dispatch,
+            scale_generation=scale_generation,
+        )
+        return self._replace(options=options)
 
     def retuned(self, settings: Mapping[str, Fraction]) -> tuple["GridModel", dict[str, Fraction]]:
         """Take in the settings that shape the equations, and return the rest to be followed.

@@ -62,8 +62,10 @@ class Problem:
     @cached_property
     def model(self) -> FloatDynamics:
         if self.sparse:
-            return FloatDynamics(make_sparse(self.description, self.names, self.values))
-        return FloatDynamics(self.dynamics)
+            dynamics = make_sparse(self.description, self.names, self.values)
+            return FloatDynamics(dynamics, self.description.limiters, self.description.holds)
+        held = self.description.with_modes_held()
+        return FloatDynamics(self.dynamics, held.limiters, held.holds)
 
     @cached_property
     def strata(self) -> list[Dynamics]:

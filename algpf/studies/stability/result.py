@@ -13,6 +13,7 @@ from algpf.runtime.errors import InputError
 from algpf.runtime.files import FilePath
 from algpf.runtime.result import Result
 from algpf.runtime.tables import table
+from algpf.runtime.text import some
 from algpf.studies.common.drawing import save
 
 if TYPE_CHECKING:
@@ -39,6 +40,7 @@ class Stability(Result):
 
     On a network, `loadability` has rows of points at which the power flow ends, `limits` are where
     a limiter or the frequency first leaves its bounds, and `units` are of "time" and `params`.
+    `active_limiters` are out of action at `values`, and `shaft` names the swing equation's form.
     """
 
     KIND_NAMES: ClassVar[dict[str, str]] = {
@@ -73,6 +75,8 @@ class Stability(Result):
     limits: tuple[Crossing, ...] = ()
     loadability: tuple[Floats, ...] = ()
     units: dict[str, str] | None = None
+    active_limiters: tuple[str, ...] = ()
+    shaft: str | None = None
 
     def to_sympy(self) -> dict[str, Any]:
         """Return the polynomials that were computed, by name, as sympy expressions."""
@@ -117,6 +121,8 @@ class Stability(Result):
         if self.loadability and len(self.params) == 1:
             ends = " and ".join(f"{piece[0, 0]:.8g}" for piece in self.loadability)
             polynomials.append(f"Loadability: the power flow ends at {self.params[0]} = {ends}")
+        if self.active_limiters:
+            polynomials.append(f"Active limiters: {some(self.active_limiters)}")
         tables = self._region_table(), self._crossing_table(), self._point_table()
         blocks = polynomials, *tables, self._mode_table()
         return [line for block in blocks if block for line in ("", *block)]
@@ -188,7 +194,7 @@ class Stability(Result):
         rows = [
             [
                 _listing(crossing.at, digits=10 if len(self.params) == 1 else 6),
-                self.KIND_NAMES[crossing.kind]
+                (crossing.cause or self.KIND_NAMES[crossing.kind])
                 + ", on the branch" * crossing.on_branch
                 + ", enclosed" * bool(crossing.enclosure),
                 f"{crossing.frequency:.6g}" if crossing.frequency else "",

@@ -40,7 +40,7 @@ from algpf.studies.stability.dynamic_model import (
     moderate,
     with_new_parameters,
 )
-from algpf.studies.stability.grid_model import GridModel, Moves
+from algpf.studies.stability.grid_model import SHAFTS, GridModel, Moves
 from algpf.studies.stability.problem import Branch, Problem
 from algpf.studies.stability.result import Stability
 
@@ -71,6 +71,7 @@ def stability(
     dispatch: bool = False,
     scale_generation: bool = False,
     damping: float | None = None,
+    shaft: str | None = None,
     **options: Unpack[RunOptions],
 ) -> Stability:
     """Return the stability boundaries of a model in `params`, and which regions are stable.
@@ -88,6 +89,7 @@ def stability(
     dispatch: Solve the power flow again at each point, instead of holding the set-points.
     scale_generation: With `dispatch`, let lam multiply the active generation too.
     damping: Also find where a mode has this damping ratio, as in 0.05.
+    shaft: torque, the default, or power, which divides a turbine's output by the speed as in PSS/E.
     """
     run = Run(**options)
     if ranges is not None and range is not None:
@@ -113,9 +115,12 @@ def stability(
 
     settings = {k: read(k, v, f"--set, {shorten(k)}") for k, v in by_name(set, "--set").items()}
     if grid:
-        grid, settings = grid.with_options(loads, dispatch, scale_generation).retuned(settings)
-    elif loads or dispatch or scale_generation:
-        raise InputError("--loads, --dispatch and --scale-generation need a model on a network.")
+        grid = grid.with_options(loads, shaft, dispatch, scale_generation)
+        grid, settings = grid.retuned(settings)
+    elif loads or shaft or dispatch or scale_generation:
+        raise InputError(
+            "--loads, --shaft, --dispatch and --scale-generation need a model on a network."
+        )
     named = list(dict.fromkeys(n for n in (*names, *settings, *moved) if n not in new))
     description = grid.describe(named, [*names, *moved]) if grid else description_of(model, named)
     if new:
@@ -139,9 +144,10 @@ def _answer(
     if method is None and (is_traced or model.clipped or model.set_points):
         method = "numerical"
     if method != "numerical":
+        held = replace(problem, description=model.with_modes_held())
         try:
-            _require_exact_reach(problem, is_forced=run.force or method is not None)
-            return problem, replace(_exactly(problem, box, method or "hurwitz"), damping=damping)
+            _require_exact_reach(held, is_forced=run.force or method is not None)
+            return held, replace(_exactly(held, box, method or "hurwitz"), damping=damping)
         except LimitError as error:
             run.check()
             if method is not None or len(problem.names) > 1 + problem.has_branch:
@@ -244,7 +250,7 @@ def _numerically(problem: Problem, ranges: Ranges, damping: float | None) -> Sta
             )
         box[name] = float(low), float(high)
     model, state = problem.branch
-    scanner = Scanner(model, names, state, damping, description.bounds, problem.run)
+    scanner = Scanner(model, names, state, damping, description.watched, problem.run)
     if len(names) == 1:
         survey = survey_branch(scanner, problem.values[names[0]], *box[names[0]])
     else:
@@ -273,6 +279,7 @@ def _result(problem: Problem, method: str, assurance: Assurance, survey: Survey)
         crossings=tuple(survey.crossings),
         cells=tuple(survey.cells),
         modes=modes,
+        active_limiters=branch.model.active_limiters(branch.state) if branch else (),
         limits=tuple(survey.limits),
         locus=tuple(survey.locus),
     )
@@ -281,13 +288,20 @@ def _result(problem: Problem, method: str, assurance: Assurance, survey: Survey)
 def _on_network(result: Stability, problem: Problem, grid: GridModel, moves: Moves) -> Stability:
     """Add units, the loadability boundary, and warnings of limits."""
     description, notes = problem.description, list(result.notes)
-    if result.branch and description.bounds:
+    if result.branch and (description.watched or result.limits):
         places = [
             (dict(zip(result.params, map(float, problem.base()), strict=True)), result.branch)
         ]
         places += [(c.at, c.equilibrium) for c in result.crossings if c.on_branch and c.equilibrium]
         model = (problem if problem.sparse else replace(problem, sparse=True)).model
-        notes += cautions(model, description.bounds, places, result.limits)
+        notes += cautions(model, description.watched, places, result.limits)
+    if grid.options.dispatch and result.active_limiters:
+        notes.append(
+            "--dispatch keeps to the power flow even beyond a limit, and holds the signal."
+        )
+    if grid.has_library_models:
+        result = replace(result, shaft=grid.options.shaft)
+        notes.append(f"The shaft is {result.shaft}: {SHAFTS[grid.options.shaft]}.")
     if len(result.params) in (1, 2):
         box = {name: result.range.get(name, (-math.inf, math.inf)) for name in result.params}
         given = {n: v for n, v in problem.values.items() if n in {*box, *problem.settings}}
@@ -307,8 +321,9 @@ def _equilibrium(branch: Branch) -> Equilibrium:
 
 
 def _modes(branch: Branch) -> tuple[Mode, ...]:
-    matrix, coordinates = branch.model.state_matrix(branch.state), branch.model.dynamics.coordinates
-    return () if matrix is None else modes_of(matrix, [each.name for each in coordinates])
+    model, state = branch
+    names = [model.dynamics.coordinates[k].name for k in model.moving(state)]
+    return () if (matrix := model.state_matrix(state)) is None else modes_of(matrix, names)
 
 
 def _rectangle(problem: Problem, ranges: Ranges) -> Ranges:
