@@ -23,6 +23,9 @@ if TYPE_CHECKING:
 Case = Network | str | os.PathLike[str] | Mapping[str, Any]
 Settings = Mapping[str, Number] | None
 
+_LAST_HOUR = 10**6
+_QUICKLY_SOLVED = 300  # nodes
+
 
 @public
 def load(
@@ -39,6 +42,11 @@ def load(
     `case` is a path, the name of a built-in, MATPOWER or PGLib case, a PYPOWER dictionary, a
     pandapower network, a networkx graph or a `Network`. `set` gives parameters new values,
     and its `base_kv` is the voltage of a spreadsheet that names none.
+
+    >>> import algpf
+    >>> network = algpf.load("case9", set={"Pd5": 1.2})
+    >>> len(network.buses), float(network.bus(5).pd)
+    (9, 1.2)
     """
     return as_grid(case, set, define, controls, load_law, None, hour=hour)
 
@@ -53,9 +61,7 @@ def as_grid(
     hour: float | None = None,
 ) -> Network:
     """Return what a study was given as a network or a feeder, with the values of `set`."""
-    if hour is not None:
-        raise InputError("--hour needs load shapes, which are not read.")
-    network, values = read_case(case, set, three_phase=True)
+    network, values = read_case(case, set, three_phase=True, hour=hour)
     if network.phases is not None:
         network = cast("Feeder", network).choosing(controls, load_law, usual_law)
     elif load_law is not None:
@@ -72,13 +78,15 @@ def as_network(case: Case, set: Settings = None, define: Definitions = None) -> 
 
 
 def read_case(
-    case: Case, set: Settings, three_phase: bool = False
+    case: Case, set: Settings, three_phase: bool = False, hour: float | None = None
 ) -> tuple[Network, dict[str, Number]]:
     """Return the network as read, and those settings that are not for the reader."""
     if set is not None and not isinstance(set, Mapping):
         raise InputError("set must be a dictionary, as in set={'Pd2': 0.4}.")
     values = dict(set or {})
-    if "base_kv" in values:
+    if hour is not None:
+        network = _read_at(case, hour)
+    elif "base_kv" in values:
         network = _read_tables(case, exact(values.pop("base_kv"), "base_kv"))
     else:
         network = _read(case)
@@ -102,12 +110,30 @@ def _read_tables(case: Case, base_kv: Fraction) -> Network:
     return Network._of(read(path, base_kv))
 
 
+def _read_at(case: Case, hour: float) -> Network:
+    """Read an OpenDSS script with its shapes, which no network keeps."""
+    if not 0 <= (exact_hour := exact(hour, "--hour")) <= _LAST_HOUR:
+        raise InputError(f"--hour counts from the start of the shapes, from 0 to {_LAST_HOUR}.")
+    if isinstance(case, Network) and case.phases is not None:
+        raise InputError(
+            f"{case.name} has been read already, without its shapes. Give the hour with the "
+            "script, as in load(path, hour=12)."
+        )
+    is_named = isinstance(case, str | os.PathLike) and case != BUILT_IN_FEEDER
+    path = find_case(os.fspath(cast(str, case))) if is_named else None
+    if path is None or _kind(path) != ".dss":
+        raise InputError(
+            "--hour takes the load shapes of an OpenDSS script, and this case is none."
+        )
+    return _read_file(path, float(exact_hour))
+
+
 def _read(case: Any) -> Network:
     if isinstance(case, Network):
         return case
     if isinstance(case, str | os.PathLike):
         if case == BUILT_IN_FEEDER and not os.path.isfile(case):
-            return _feeder(None)
+            return _built_in_feeder()
         return _read_file(find_case(os.fspath(case)))
     if hasattr(case, "nodes") and hasattr(case, "edges"):
         return Network.from_networkx(case)
@@ -118,27 +144,38 @@ def _read(case: Any) -> Network:
     return Network._of((pandapower_net if "ext_grid" in case else pypower).convert(case))
 
 
-def _read_file(path: Path) -> Network:
+def _read_file(path: Path, hour: float | None = None) -> Network:
     # A large case makes millions of objects and no cycles, which the collector would keep scanning.
     collecting = gc.isenabled()
     gc.disable()
     try:
-        return _feeder(path) if _kind(path) == ".dss" else Network._of(_reader(path)(path))
+        return _script(path, hour) if _kind(path) == ".dss" else Network._of(_reader(path)(path))
     finally:
         if collecting:
             gc.enable()
 
 
-def _feeder(path: Path | None) -> Network:
+def _built_in_feeder() -> Network:
     from algpf.grid.feeder import Feeder
+    from algpf.grid.formats.feeder_tables import three_phase
 
-    if path is None:
-        from algpf.grid.formats.feeder_tables import three_phase
+    return Feeder.of(three_phase())
 
-        return Feeder.of(three_phase())
+
+def _script(path: Path, hour: float | None) -> Network:
+    """Read an OpenDSS script, and check our solution against OpenDSS's.
+
+    A large feeder is spared that solution if OpenDSS's voltages already satisfy its equations.
+    """
+    from algpf.grid.feeder import Feeder
     from algpf.grid.formats.opendss.reader import read
 
-    return Feeder.of(read(path))
+    phases, snapshot = read(path, hour)
+    if snapshot is None or (snapshot.balances and len(phases.nodes) > _QUICKLY_SOLVED):
+        return Feeder.of(phases, snapshot=snapshot)
+    from algpf.grid.operating.agreement import checked
+
+    return checked(Feeder.of(phases), snapshot)
 
 
 def _reader(path: Path) -> Callable[[Path], NetworkData]:

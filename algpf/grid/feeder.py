@@ -13,15 +13,21 @@ from algpf.grid.model.circuit import Circuit
 from algpf.grid.model.devices.base import Device
 from algpf.grid.model.elements import ONE, Bus
 from algpf.grid.model.gauges import CurrentGauge, UnbalanceGauge, VoltageGauge
-from algpf.grid.model.grounding import Zone, held_star_points, ungrounded_zones
+from algpf.grid.model.grounding import (
+    Zone,
+    floating_star_points,
+    held_star_points,
+    ungrounded_zones,
+)
 from algpf.grid.model.load_curves import Phasors, curve_of
 from algpf.grid.model.new_values import new_values
 from algpf.grid.model.parameters import Parameter, parse_parameters
 from algpf.grid.model.phase_circuit import phase_circuit
 from algpf.grid.model.phase_parameters import powers, spelt, with_values
-from algpf.grid.model.phases import BASE_KW, SOURCE, Controls, FeederData, Link, LoadLaw, NodeNumber
+from algpf.grid.model.phases import BASE_KW, Controls, FeederData, Link, LoadLaw, NodeNumber
 from algpf.grid.model.set_limits import limit_value
 from algpf.grid.model.sharing import Sharing
+from algpf.grid.model.snapshot import Snapshot
 from algpf.grid.network import Network
 from algpf.runtime.assurance import WARNING
 from algpf.runtime.errors import InputError
@@ -51,6 +57,9 @@ class Feeder(Network):
     STORES_VOLTAGES: ClassVar[bool] = False
 
     phases: FeederData
+
+    snapshot: Snapshot | None = None
+    """OpenDSS's solution, while this is the feeder as read and ours has not been compared yet."""
 
     @public
     def __init__(
@@ -82,10 +91,13 @@ class Feeder(Network):
         self._hold_phases(build(name, kv, voltage, lines, loads, generators, capacitors))
 
     @classmethod
-    def of(cls, phases: FeederData, devices: Iterable[Device] = ()) -> Self:
+    def of(
+        cls, phases: FeederData, devices: Iterable[Device] = (), snapshot: Snapshot | None = None
+    ) -> Self:
         """Adopt what a reader has checked already."""
         feeder = object.__new__(cls)
         feeder._hold_phases(phases, devices)
+        vars(feeder)["snapshot"] = snapshot
         return feeder
 
     def _hold_phases(self, phases: FeederData, devices: Iterable[Device] = ()) -> None:
@@ -130,13 +142,19 @@ class Feeder(Network):
                 "At constant power that has no stable solution, so their star point is held at the "
                 "ground. With --load-law opendss it shifts, as in OpenDSS."
             )
+        if floating := [name for _, names in self._floating_star_points for name in names]:
+            notes.append(
+                f"{WARNING}These loads meet at a node that nothing else touches: "
+                f"{some(dict.fromkeys(floating), 4)}. At constant power it has no stable voltage, "
+                "so it is held at the mean of their other ends. With --load-law opendss it floats."
+            )
         return *notes, *phases.notes
 
     @property
     def is_radial(self) -> bool:
         """Whether its buses form a tree. Links between the same buses count as one."""
         phases = self.phases
-        groups = {frozenset(phases.buses_of(e)) for e in phases.links if e.name != SOURCE}
+        groups = {frozenset(phases.buses_of(e)) for e in phases.links if e.kind != "vsource"}
         return sum(len(group) - 1 for group in groups if group) == len(phases.nodes_by_bus()) - 1
 
     @property
@@ -144,7 +162,8 @@ class Feeder(Network):
         """Whether one system of polynomials holds everywhere."""
         phases = self.phases
         acts = phases.controls == "follow" and phases.has_controls
-        return not acts and not (phases.load_law == "opendss" and self._has_edges)
+        switches = any(e.holds or e.limits_current or e.dispatch_level for e in phases.injections)
+        return not (acts or switches or (phases.load_law == "opendss" and self._has_edges))
 
     @cached_property
     def _has_edges(self) -> bool:
@@ -163,6 +182,10 @@ class Feeder(Network):
         if self.phases.load_law != "keep":
             return []
         return held_star_points(self.phases, self._ungrounded_zones)
+
+    @cached_property
+    def _floating_star_points(self) -> list[tuple[Link, list[str]]]:
+        return floating_star_points(self.phases)
 
     def choosing(self, controls: object, load_law: object, usual: LoadLaw | None = None) -> Self:
         """Return the feeder with these choices where given, and the `usual` law if it has none."""
@@ -186,7 +209,9 @@ class Feeder(Network):
     def replace(self, **changes: Any) -> Self:
         """Return a copy with other `devices`, or with some fields of `phases` changed."""
         devices = changes.pop("devices", self.devices)
-        return self.of(replace(self.phases, **changes), devices)
+        is_as_read = changes.keys() <= {"controls", "load_law", "definitions"} and not devices
+        snapshot = self.snapshot if is_as_read else None
+        return self.of(replace(self.phases, **changes), devices, snapshot)
 
     @public
     def with_values(self, values: Mapping[str, Any]) -> Self:
@@ -207,7 +232,7 @@ class Feeder(Network):
             else self.phases
         )
         changes: dict[str, Any] = {field: float(bound) for field, bound in limits.items()}
-        return self.of(replace(phases, **changes), self.devices)
+        return self.of(replace(phases, **changes), self.devices, None if new else self.snapshot)
 
     def label(self, number: int) -> str:
         return self.phases.nodes[number - 1].name if number else "ground"
@@ -243,7 +268,7 @@ class Feeder(Network):
             devices=self.devices,
             node_of=self.number,
             ungrounded=self._ungrounded_zones,
-            groundings=[bank for bank, _ in self._held_star_points],
+            groundings=[link for link, _ in (*self._held_star_points, *self._floating_star_points)],
         )
 
     def nominal_loads(self) -> list[complex]:

@@ -44,9 +44,10 @@ def parse_cdf(text: str, source: str = "the case", name: str = "network") -> Net
     base = _base(cards[:start], source)
     places: dict[str, list[str]] = {"bus": [], "gen": [], "branch": []}
     buses, generators, branches, remote, controlled = [], [], [], [], 0
+    usual_ends = {_reactive_load_end(card) for card, _ in bus_cards} - {None}
     for card, place in bus_cards:
         head = Record(card[:_NAME_END].split(None, 1) or [""], place, names=["bus number"])
-        number, record = head.integer(0, None), _fields(card, place, _BUS, _NAME_END)
+        number, record = head.integer(0, None), _bus_fields(card, place, usual_ends)
         if number < 1:
             raise head.error("a bus number must be positive.")
         kind = _TYPES[record.code(2, "the bus type", range(4), 0)]
@@ -109,6 +110,29 @@ def _base(titles: list[Card], source: str) -> Fraction:
     ):
         raise InputError(f"{place}: the title needs the MVA base in its columns 32 to 37.")
     return Fraction(found[0])
+
+
+def _reactive_load_end(card: str) -> int | None:
+    """The standard ends that field at column 59, and many files at 58. Tell which, if one can."""
+    at_58, at_59, at_60 = tuple(card[57:60].ljust(3))
+    if at_58 != " " and at_59 in " -":
+        return 58
+    if at_59 != " " and at_60 in " -":
+        return 59
+    return 58 if at_58 == " " != at_59 else None
+
+
+def _bus_fields(card: str, place: str, usual_ends: set[int | None]) -> Record:
+    """Where the reactive load touches the generation, the other cards tell which has column 59."""
+    end = _reactive_load_end(card)
+    if end is None and card[58:59].strip() and " " not in card[58:67]:
+        if len(usual_ends) != 1:
+            raise InputError(
+                f"{place}: the columns are ambiguous, as column 59 may end the load MVAr or begin "
+                "the generation MW. Put a space between the two."
+            )
+        (end,) = usual_ends
+    return _fields(card, place, _BUS | {"load MVAr": end or 58}, _NAME_END)
 
 
 def _fields(card: str, place: str, layout: dict[str, int], first: int) -> Record:

@@ -164,8 +164,10 @@ class FloatFlow(Layout):
         """The active and the reactive power into each of the `phases` in turn."""
         if (wiring := self.circuit.wiring) is None:
             return Terms.of([])
-        rows = np.add.outer(list(wiring.phases.values()), [0, len(wiring.terminals)])
-        return self.terminal_powers.select(rows.ravel())
+        rows = np.full((2, len(wiring.terminals)), -1)
+        for k, places in enumerate(wiring.phases.values()):
+            rows[:, places] = [[2 * k], [2 * k + 1]]
+        return self.terminal_powers.gathered(rows.ravel(), 2 * len(wiring.phases))
 
     def balances(self, freed: Iterable[int] = ()) -> Indices:
         """Return the rows of mismatch that the `equations` begin with.

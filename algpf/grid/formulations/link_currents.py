@@ -79,12 +79,11 @@ class LinkCurrents:
 
         `leaving` has all that leaves each node.
         """
-        terminals, source, half = self._wiring.terminals, self._wiring.source, self._layout.phasors
-        if source is None:
+        terminals, feeds, half = self._wiring.terminals, self._wiring.feeds, self._layout.phasors
+        if feeds is None:
             parts = [leaving.select(terminals + k) for k in (0, half)]
         else:
-            rows = source + np.arange(len(terminals))
-            parts = [-self.currents.select(rows + k) for k in (0, self._count)]
+            parts = [-self.currents.select(feeds + k) for k in (0, self._count)]
         (ea, eb), (fa, fb) = (
             [part.times(terminals[part.rows] + k) for part in parts] for k in (0, half)
         )

@@ -62,8 +62,8 @@ class ExactPhases(ExactFlow):
         for k, position in enumerate(self._wiring.terminals.tolist()):
             node = self._nodes[position]
             into = self._outflow[node]
-            if self._wiring.source is not None:
-                into = nothing.minus(self._conductors[self._wiring.source + k])
+            if self._wiring.feeds is not None:
+                into = nothing.minus(self._conductors[int(self._wiring.feeds[k])])
             total = total.plus(self.voltage[node].power(into))
         return self.parts(total)
 

@@ -12,6 +12,7 @@ _GROUNDING = 1e-3  # of a winding's admittance; OpenDSS's own leak to the ground
 _ROUNDING = 1e-14  # of a link's admittance
 _SERIES = ("line", "reactor", "capacitor")
 _FIRM = 1e4  # times the loads' own admittance, to hold their star point
+_FAINT = 1e-7  # likewise, only to give it a voltage at no load
 
 
 class Zone(NamedTuple):
@@ -63,7 +64,7 @@ def held_star_points(feeder: FeederData, zones: Sequence[Zone]) -> list[tuple[Li
             loads.setdefault(zone_of[max(each.legs[0])], []).append(each)
     banks = []
     for k, wye in loads.items():
-        steady = [each for each in wye if any(s and e < 1 for law in each.laws for s, e in law)]
+        steady = _of_constant_power(wye)
         if 2 * _siemens(steady) <= _siemens(wye) + zones[k].leak:
             continue
         here = feeder.nodes[max(max(steady, key=lambda each: _siemens([each])).legs[0])]
@@ -74,6 +75,41 @@ def held_star_points(feeder: FeederData, zones: Sequence[Zone]) -> list[tuple[Li
             bank = Link(f"ground.{here.bus}", phases, admittance, count, count)
             banks.append((bank, [each.name for each in steady]))
     return banks
+
+
+def floating_nodes(feeder: FeederData) -> dict[int, list[int]]:
+    """Return each node that only loads touch, with the nodes at the other ends of those legs."""
+    wired = {GROUND, *feeder.supply.nodes}.union(*(link.nodes for link in feeder.links))
+    found: dict[int, dict[int, None]] = {}
+    for each in feeder.injections:
+        for start, end in (leg for leg in each.legs if not wired.issuperset(leg)):
+            for node, other in (start, end), (end, start):
+                if node not in wired:
+                    found.setdefault(node, {})[other] = None
+    return {node: list(others) for node, others in found.items()}
+
+
+def floating_star_points(feeder: FeederData) -> list[tuple[Link, list[str]]]:
+    """Return a link that draws each floating node to the mean of its neighbours.
+
+    The link is firm where loads of constant power keep their law, which are then named, and for the
+    reason that `held_star_points` gives. Elsewhere it is too faint to matter.
+    """
+    links = []
+    for star, ends in floating_nodes(feeder).items():
+        loads = [each for each in feeder.injections if any(star in leg for leg in each.legs)]
+        steady = _of_constant_power(loads) if feeder.load_law == "keep" else []
+        is_held = 2 * _siemens(steady) > _siemens(loads)
+        weights = np.array([1, *[-1 / len(ends)] * len(ends)], complex)
+        siemens = (_siemens(loads) or 1.0) * (-1j * _FIRM if is_held else _FAINT)
+        name, count = f"star.{feeder.nodes[star].name}", len(weights)
+        link = Link(name, (star, *ends), siemens * np.outer(weights, weights), count, count)
+        links.append((link, [each.name for each in steady] if is_held else []))
+    return links
+
+
+def _of_constant_power(loads: Iterable[Injection]) -> list[Injection]:
+    return [each for each in loads if any(s and e < 1 for law in each.laws for s, e in law)]
 
 
 def _siemens(loads: Iterable[Injection]) -> float:

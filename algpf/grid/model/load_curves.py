@@ -4,10 +4,16 @@ With v the voltage over the nominal one, a part v^e of a law holds from vmin to 
 the impedance that draws the same at vmax. Below vlow it is the nominal impedance, and between vlow
 and vmin its current is a straight line. A load that is `nominal_at_edges` takes e as 0 in those
 formulas, so it jumps at vmin and at vmax. A ZIP load with a cutoff fades out there, as a logistic.
+
+One with `fixed_kvar` (models 6 and 7) has no straight line: its P is the impedance of the nearer
+edge, and its Q the nominal impedance. A generator that `limits_current` has the current of vmin at
+every lower voltage. `outside` multiplies P and Q beyond the edges, where OpenDSS departs from these
+rules: it reverses the Q of a generator of model 7, and gives a third for one phase in delta.
 """
 
+import cmath
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import NamedTuple
@@ -16,7 +22,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from algpf.grid.model.laws import Exponent, Law
-from algpf.grid.model.phases import Injection
+from algpf.grid.model.phases import IDLE_SHARE, Injection
 
 Phasors = NDArray[np.complex128]
 Powers = list[tuple[float, Exponent]]
@@ -24,6 +30,9 @@ Powers = list[tuple[float, Exponent]]
 
 CUTOFF_RATE = 1000.0
 """How steep OpenDSS makes the logistic."""
+
+TURN = cmath.rect(1, math.tau / 3)
+"""What brings the next phase of a positive sequence to the angle of this one."""
 
 
 class Band(NamedTuple):
@@ -45,6 +54,9 @@ class LoadCurve:
     vmax: float
     cutoff: float
     nominal_at_edges: bool
+    fixed_kvar: bool = False
+    limits_current: bool = False
+    outside: tuple[float, float] = (1.0, 1.0)
 
     @cached_property
     def bands(self) -> list[Band]:
@@ -52,17 +64,17 @@ class LoadCurve:
         low, fades = self.vlow, self.cutoff > 0
         bands = [Band("below vlowpu", low, self._sums(lambda _: [(1.0, 2)]), False)]
         if self.vmin > low:
-            bands.append(Band("below vminpu", self.vmin, self._sums(self._straight_current), fades))
+            bands.append(Band("below vminpu", self.vmin, self._beyond(self.vmin), fades))
         if self.vmax > bands[-1].high:
             bands.append(Band("within its law", self.vmax, self._sums(lambda e: [(1.0, e)]), fades))
         if self.vmax < math.inf:
-            bands.append(Band("above vmaxpu", math.inf, self._sums(self._as_at_vmax), fades))
+            bands.append(Band("above vmaxpu", math.inf, self._beyond(self.vmax), fades))
         return bands
 
     @cached_property
     def leaves_its_law(self) -> bool:
         is_impedance = all(e == 2 for law in self.laws for share, e in law if share)
-        if is_impedance and not self.nominal_at_edges:
+        if is_impedance and not self.nominal_at_edges and self.outside == (1, 1):
             return self.cutoff > 0
         return max(self.vlow, self.vmin, self.cutoff) > 0 or self.vmax < math.inf
 
@@ -79,6 +91,21 @@ class LoadCurve:
             for law in self.laws
         )
         return p, q
+
+    def _beyond(self, edge: float) -> tuple[Powers, Powers]:
+        """Return the sums below vmin, or above vmax."""
+        p: Powers
+        q: Powers
+        if self.fixed_kvar:
+            p, q = [(edge**-2 if edge else 1.0, 2)], [(1.0, 2)]
+        elif edge == self.vmax:
+            p, q = self._sums(self._as_at_vmax)
+        elif self.limits_current:
+            p = q = [(1 / edge, 1)]
+        else:
+            p, q = self._sums(self._straight_current)
+        on_p, on_q = self.outside
+        return [(on_p * c, e) for c, e in p], [(on_q * c, e) for c, e in q]
 
     def _straight_current(self, exponent: Exponent) -> Powers:
         at_vmin = self.vmin ** (self._at_edges(exponent) - 1)
@@ -98,15 +125,40 @@ _shared_curve = lru_cache(maxsize=1024)(LoadCurve)
 def curve_of(each: Injection) -> LoadCurve:
     """Return the curve of an injection, as one object for all that are alike."""
     edges = each.vlow, each.vmin, each.vmax, each.cutoff
-    return _shared_curve(each.laws, *edges, each.nominal_at_edges)
+    rules = each.nominal_at_edges, each.fixed_kvar, each.limits_current, each.outside
+    return _shared_curve(each.laws, *edges, *rules)
 
 
-def leg_currents(each: Injection, volts: Phasors) -> Phasors:
+def kept_curve_of(each: Injection) -> LoadCurve:
+    """Return the curve of an injection that keeps its law. A limit of its current is part of it."""
+    vmin = each.vmin if each.limits_current else 0.0
+    return _shared_curve(each.laws, 0.0, vmin, math.inf, 0.0, False, False, each.limits_current)
+
+
+def leg_voltages(each: Injection, volts: Sequence[complex]) -> list[complex]:
+    """Return the volts that each leg responds to. The last of the nodes' is the ground's."""
+    across = [volts[start] - volts[end] for start, end in each.legs]
+    if not each.balanced:
+        return across
+    positive = sum(u * TURN**k for k, u in enumerate(across)) / 3
+    return [positive / TURN**k for k in range(3)]
+
+
+def leg_currents(each: Injection, volts: Sequence[complex]) -> list[complex]:
     """Return the amperes in each leg of an injection, at these voltages of the nodes."""
+    kw, kvar = each.kw / len(each.legs), each.kvar / len(each.legs)
+    if each.angles:
+        return [cmath.rect(kw / each.kv, math.radians(angle)) for angle in each.angles]
+    if not each.runs:
+        kw, kvar = IDLE_SHARE * kw, 0.0
     curve, currents = curve_of(each), []
-    for start, end in each.legs:
-        across = complex(volts[start] - volts[end])
+    for across in leg_voltages(each, volts):
         p, q = curve.shares(abs(across) / (1e3 * each.kv))
-        power = 1e3 * complex(p * each.kw, q * each.kvar) / len(each.legs)
-        currents.append((power / across).conjugate() if across else 0j)
-    return np.array(currents)
+        currents.append((1e3 * complex(p * kw, q * kvar) / across).conjugate() if across else 0j)
+    return currents
+
+
+def drawn_kva(each: Injection, volts: Sequence[complex]) -> complex:
+    """Return the power that an injection draws at these voltages of the nodes."""
+    legs = zip(each.legs, leg_currents(each, volts), strict=True)
+    return sum((volts[a] - volts[b]) * amperes.conjugate() for (a, b), amperes in legs) / 1e3

@@ -14,6 +14,12 @@ from algpf.grid.model.circuit import Circuit
 from algpf.grid.model.devices.banded import BandedLoad
 from algpf.grid.model.devices.base import Device
 from algpf.grid.model.devices.controls import SwitchedCapacitor, TapChanger
+from algpf.grid.model.devices.feeder_generators import (
+    BalancedLeg,
+    CurrentSource,
+    Dispatched,
+    VoltageHolder,
+)
 from algpf.grid.model.devices.inverters import InverterLeg
 from algpf.grid.model.devices.motors import FeederMotor
 from algpf.grid.model.devices.statements import connect
@@ -21,20 +27,24 @@ from algpf.grid.model.devices.unknowns import Terminal
 from algpf.grid.model.elements import ONE
 from algpf.grid.model.grounding import Zone
 from algpf.grid.model.laws import Law
-from algpf.grid.model.load_curves import curve_of
+from algpf.grid.model.load_curves import LoadCurve, curve_of, kept_curve_of
 from algpf.grid.model.parameters import Parameter
 from algpf.grid.model.phase_parameters import powers
 from algpf.grid.model.phases import (
     BASE_KW,
     GROUND,
+    IDLE_SHARE,
     FeederData,
     Injection,
+    Inverter,
     Link,
     decimal,
     node_number,
 )
 from algpf.grid.model.wiring import wiring_of
 from algpf.runtime.errors import InputError
+
+_NEVER = 1e15  # a dispatch level, where the loads have been set to nothing
 
 
 def phase_circuit(
@@ -53,29 +63,29 @@ def phase_circuit(
     injections, table = powers(feeder, free, held, scale_generation)
     names = [p.name for p in parameters]
     loads: dict[Span, Load] = {}
-    banded: list[Device] = []
+    injecting: list[Device] = []
+    holders: list[VoltageHolder] = []
     for each, row in zip(injections, table.tolist(), strict=True):
         voltage = each.kv / feeder.nodes[max(each.legs[0])].kv
+        if feeder.controls == "follow" and each.inverter is not None:
+            injecting += _inverter_legs(feeder, each, each.inverter, row, voltage)
+            continue
         active = [power.real / len(each.legs) for power in row]
         reactive = [power.imag / len(each.legs) for power in row]
-        spans = [(node_number(start), node_number(end)) for start, end in each.legs]
-        if feeder.controls == "follow" and each.inverter is not None:
-            if any(row[1:]) or not cmath.isclose(BASE_KW * row[0], complex(each.kw, each.kvar)):
-                raise InputError(
-                    f"{feeder.name}: an inverter control sets the output of {each.name}, so no "
-                    "parameter can move it. Use --controls hold."
-                )
-            band = (each.vmin, each.vmax) if feeder.load_law == "opendss" else (0, math.inf)
-            turns = (tuple(spans[k:] + spans[:k]) for k in range(len(spans)))
-            banded += [InverterLeg(each.name, legs, each.inverter, voltage, band) for legs in turns]
-            continue
-        if feeder.load_law == "opendss" and (curve := curve_of(each)).leaves_its_law:
+        if not (each.runs or "lam" in names):
+            active, reactive = [IDLE_SHARE * rate for rate in active], [0.0] * len(row)
+        if each.holds is not None:
+            holders.append(VoltageHolder(each, each.holds, voltage))
+            reactive = [0.0] * len(row)
+        curve = curve_of(each) if feeder.load_law == "opendss" else kept_curve_of(each)
+        is_dispatched = each.dispatch_level is not None and "lam" in names
+        if curve.leaves_its_law or each.balanced or each.angles or is_dispatched:
             nominal = _amount(active, names), _amount(reactive, names)
-            banded += [BandedLoad(each.name, span, curve, voltage, nominal) for span in spans]
+            injecting += _legs(each, curve, voltage, nominal, is_dispatched)
             continue
         p = _parts(active, names, each.laws[0], voltage)
         q = _parts(reactive, names, each.laws[1], voltage)
-        for span in spans:
+        for span in _spans(each):
             before = loads.get(span, Load())
             loads[span] = Load(before.active + p, before.reactive + q)
 
@@ -86,10 +96,13 @@ def phase_circuit(
         for node, v in zip(supply.nodes, supply.phasors, strict=True)
     }
     values = {each.name: each.value for each in feeder.definitions}
-    motors = [FeederMotor(each, feeder.nodes) for each in feeder.motors]
-    links = [*_links(feeder), *groundings, *(link for each in motors for link in each.links)]
+    machines: list[FeederMotor | VoltageHolder] = [
+        *(FeederMotor(each, feeder.nodes) for each in feeder.motors),
+        *holders,
+    ]
+    links = [*links_of(feeder), *groundings, *(link for each in machines for link in each.links)]
     connected = connect(
-        [*banded, *_controls(feeder), *motors, *devices], node_of, ground, values, names
+        [*injecting, *_controls(feeder), *machines, *devices], node_of, ground, values, names
     )
     return Circuit(
         name=feeder.name,
@@ -107,6 +120,49 @@ def phase_circuit(
         ground=ground,
         demand=_amount(table[_are_loads(injections)].sum(axis=0).real.tolist(), names),
     )
+
+
+def _spans(each: Injection) -> list[tuple[int, int]]:
+    return [(node_number(start), node_number(end)) for start, end in each.legs]
+
+
+def _rotations(each: Injection) -> list[tuple[tuple[int, int], ...]]:
+    """Return the legs as each of them sees them, with itself first."""
+    spans = _spans(each)
+    return [tuple(spans[k:] + spans[:k]) for k in range(len(spans))]
+
+
+def _legs(
+    each: Injection,
+    curve: LoadCurve,
+    voltage: float,
+    nominal: tuple[Amount, Amount],
+    is_dispatched: bool,
+) -> Sequence[Device]:
+    """Return a device for each leg of an injection that is more than one law."""
+    if each.angles:
+        pairs = zip(_spans(each), each.angles, strict=True)
+        return [CurrentSource(each.name, *pair, voltage, nominal[0]) for pair in pairs]
+    legs: list[BandedLoad]
+    if each.balanced:
+        legs = [BalancedLeg(each.name, r[0], curve, voltage, nominal, r) for r in _rotations(each)]
+    else:
+        legs = [BandedLoad(each.name, span, curve, voltage, nominal) for span in _spans(each)]
+    if is_dispatched and each.dispatch_level is not None:
+        return [Dispatched(leg, min(each.dispatch_level, _NEVER)) for leg in legs]
+    return legs
+
+
+def _inverter_legs(
+    feeder: FeederData, each: Injection, inverter: Inverter, row: list[complex], voltage: float
+) -> list[InverterLeg]:
+    if any(row[1:]) or not cmath.isclose(BASE_KW * row[0], complex(each.kw, each.kvar)):
+        raise InputError(
+            f"{feeder.name}: an inverter control sets the output of {each.name}, so no "
+            "parameter can move it. Use --controls hold."
+        )
+    band = (each.vmin, each.vmax) if feeder.load_law == "opendss" else (0, math.inf)
+    return [InverterLeg(each.name, legs, inverter, voltage, band) for legs in _rotations(each)]
 
 
 def _are_loads(injections: Sequence[Injection]) -> list[int]:
@@ -136,7 +192,7 @@ def _controls(feeder: FeederData) -> Iterator[Device]:
         yield from (SwitchedCapacitor(each, links, feeder.nodes) for each in feeder.banks)
 
 
-def _links(feeder: FeederData) -> Iterator[Link]:
+def links_of(feeder: FeederData) -> Iterator[Link]:
     """Yield the links. A capacitor that is held open is there, but carries nothing."""
     held = {bank.link: bank.share for bank in feeder.banks if feeder.controls == "hold"}
     for link in feeder.links:

@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from algpf.graphs.connectivity import distances
+from algpf.grid.model.grounding import floating_nodes
 from algpf.grid.model.outages import DarkError, Elements, Losses, Outage, Place
 from algpf.grid.model.phase_parameters import with_known_definitions
 from algpf.grid.model.phases import BASE_KW, GROUND, SOURCE, FeederData, Link
@@ -44,7 +45,7 @@ def losses_of(feeder: FeederData, left: FeederData) -> Losses:
 def _branches(feeder: FeederData) -> dict[int, str]:
     """Name each link that joins buses, by its position."""
     links = enumerate(feeder.links)
-    return {k: e.name for k, e in links if e.name != SOURCE and len(feeder.buses_of(e)) > 1}
+    return {k: e.name for k, e in links if e.kind != "vsource" and len(feeder.buses_of(e)) > 1}
 
 
 def _find(feeder: FeederData, word: str) -> tuple[bool, int, str]:
@@ -76,6 +77,7 @@ def without(feeder: FeederData, outage: Outage) -> FeederData:
     """Return what is still supplied after an outage."""
     left = [link for k, link in enumerate(feeder.links) if k not in outage.branches]
     live = _supplied(feeder, left)
+    live |= {star for star, ends in floating_nodes(feeder).items() if len(live & {*ends}) > 1}
     injections = []
     for k, each in enumerate(feeder.injections):
         legs = tuple(leg for leg in each.legs if live.issuperset(leg))

@@ -60,6 +60,10 @@ def quantity(feeder: FeederData, name: str) -> Quantity:
         raise InputError(f"unknown parameter {printable(repr(name), 60)}. A feeder has {_NAMES}.")
     letter, family, wanted = match[1], match[2], spelt(match[3])
     if len(places := _places(feeder).get(f"P{family}_{wanted}", [])) == 1:
+        each = feeder.injections[places[0]]
+        if letter == "Q" and (each.holds or each.angles):
+            what = "holds its voltage" if each.holds else "is a current source"
+            raise InputError(f"{printable(name)} is no parameter, as {each.name} {what}.")
         return letter + "dg"[family != "d"], places[0]
     names = (name_of(each).partition("_") for each in feeder.injections)
     named = [(own, k) for k, (kind, _, own) in enumerate(names) if kind == f"P{family}"]
@@ -146,7 +150,8 @@ def with_values(feeder: FeederData, values: Mapping[Quantity, Fraction]) -> Feed
     injections, table = powers(replace(feeder, definitions=()), parameters)
     drawn = (BASE_KW * table @ [1, *map(float, values.values())]).tolist()
     pairs = zip(injections, drawn, strict=True)
-    new = tuple(_drawing(each, power, feeder.controls) for each, power in pairs)
+    lam = float(values.get(("lam", -1), 1))
+    new = tuple(_at_level(_drawing(each, power, feeder.controls), lam) for each, power in pairs)
     freed = (a.name for a, b in zip(injections, new, strict=True) if a.inverter and not b.inverter)
     return replace(
         feeder,
@@ -160,6 +165,13 @@ def with_values(feeder: FeederData, values: Mapping[Quantity, Fraction]) -> Feed
     )
 
 
+def _at_level(each: Injection, lam: float) -> Injection:
+    """Restate a dispatch level for loads that lam has multiplied."""
+    if each.dispatch_level is None:
+        return each
+    return replace(each, dispatch_level=each.dispatch_level / lam if lam > 0 else math.inf)
+
+
 def _drawing(each: Injection, power: complex, controls: Controls) -> Injection:
     if each.inverter is None or cmath.isclose(power, complex(each.kw, each.kvar)):
         return replace(each, kw=power.real, kvar=power.imag)
@@ -169,6 +181,13 @@ def _drawing(each: Injection, power: complex, controls: Controls) -> Injection:
             "script, or use --controls hold."
         )
     return replace(each, kw=power.real, kvar=power.imag, inverter=None)
+
+
+def _follows_lam(each: Injection, scale_generation: bool) -> tuple[bool, bool]:
+    """Tell whether lam multiplies an injection's kW, and its kvar."""
+    if each.generates:
+        return scale_generation, False
+    return not each.fixed, not (each.fixed or each.fixed_kvar)
 
 
 def powers(
@@ -190,9 +209,7 @@ def powers(
     injections = [injection(feeder, target) for target in row]
 
     given = np.array([(e.kw, e.kvar) for e in injections]).reshape(-1, 2) * [1, 1j] / BASE_KW
-    scaled = np.array(
-        [(scale_generation, False) if e.generates else (not e.fixed,) * 2 for e in injections], bool
-    ).reshape(-1, 2)
+    scaled = np.array([_follows_lam(e, scale_generation) for e in injections], bool).reshape(-1, 2)
     table = np.zeros((len(injections), 1 + len(parameters)), dtype=complex)
     for kind, target in own:
         scaled[row[target], int(kind[0] == "Q")] = False

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from algpf.graphs.connectivity import behind, joined
+from algpf.grid.model.grounding import floating_nodes
 from algpf.grid.model.phase_parameters import with_known_definitions
 from algpf.grid.model.phases import GROUND, FeederData, Supply
 from algpf.runtime.errors import InputError
@@ -37,6 +38,7 @@ def part_behind(
     places, inside = _places(feeder), buses_behind(feeder, bus)
     links = [e for e in feeder.links if any(k != GROUND and places[k] in inside for k in e.nodes)]
     nodes = {k for link in links for k in link.nodes if k != GROUND}
+    nodes |= {k for k in floating_nodes(feeder) if places[k] in inside}
     held = tuple(sorted(k for k in nodes if places[k] == bus))
     phasors = voltages[list(held)]
     mean = np.mean(abs(phasors), where=[feeder.nodes[k].kind == "phase" for k in held])

@@ -21,10 +21,15 @@ from algpf.runtime.errors import InputError
 
 GROUND = -1
 SOURCE = "vsource.source"
-"""The link that is the source's impedance, if it has one."""
+"""The link that is the main source's impedance, if it has one."""
 
 BASE_KW = 1000.0
 """A feeder's base is 1 MVA, so that a power in per unit is one in MW."""
+
+IDLE_SHARE = -1e-4
+"""What a generator that is not dispatched supplies of its kW, in OpenDSS."""
+
+DISPATCH_ROUNDING = 1e-7
 
 Controls = Literal["hold", "follow"]
 LoadLaw = Literal["keep", "opendss"]
@@ -97,6 +102,12 @@ class Inverter:
     volt_var: Curve
     volt_watt: Curve
 
+    def scaled(self, share: float) -> Inverter:
+        powers = (share * x for x in (self.kw, self.kva, self.kvar_max, self.kvar_max_absorbed))
+        kw, kva, most, absorbed = powers
+        curves = (tuple((v, share * y) for v, y in c) for c in (self.volt_var, self.volt_watt))
+        return Inverter(kw, kva, most, absorbed, self.watt_priority, *curves)
+
 
 @dataclass(frozen=True)
 class Motor:
@@ -115,12 +126,25 @@ class Motor:
 
 
 @dataclass(frozen=True)
+class VoltageHold:
+    """A generator's aim for the mean voltage of its legs, in per unit of its rating."""
+
+    setpoint: float
+    kvar_min: float
+    kvar_max: float
+
+
+@dataclass(frozen=True)
 class Injection:
     """A power that is drawn in equal shares by some legs, and is nominal at `kv` across each.
 
-    lam multiplies it unless it `generates` or is `fixed`.
+    lam multiplies it unless it `generates` or is `fixed`, and its kvar unless it has `fixed_kvar`.
     It leaves its laws below `vmin` and above `vmax`, as load_curves.py explains.
     Where controls are followed, an `inverter` sets its power. `group` is OpenDSS's class of a load.
+
+    A generator that `holds` its voltage finds its own kvar. A `balanced` one has currents of the
+    positive sequence only. One with a `dispatch_level` runs from that value of lam.
+    A current source has the `angles` of its legs' currents, in degrees, and `kw` is its kVA.
     """
 
     name: str
@@ -138,20 +162,48 @@ class Injection:
     nominal_at_edges: bool = False
     inverter: Inverter | None = None
     group: int = 1
+    fixed_kvar: bool = False
+    limits_current: bool = False
+    outside: tuple[float, float] = (1.0, 1.0)
+    holds: VoltageHold | None = None
+    balanced: bool = False
+    dispatch_level: float | None = None
+    angles: tuple[float, ...] = ()
+
+    @property
+    def runs(self) -> bool:
+        """Whether it is dispatched at the present load."""
+        return self.dispatch_level is None or self.dispatch_level <= 1 + DISPATCH_ROUNDING
 
     def with_legs(self, legs: tuple[Pair, ...]) -> Injection:
         """Return the injection on other legs, each of which draws as much as one of its own."""
         if legs == self.legs:
             return self
-        share = len(legs) / len(self.legs)
-        if self.inverter is not None and share != 1:
+        if len(legs) == len(self.legs):
+            return replace(self, legs=legs)
+        if self.inverter is not None:
             raise InputError(f"{self.name} has lost a phase, and its inverter control needs all.")
-        return replace(self, legs=legs, kw=self.kw * share, kvar=self.kvar * share)
+        angles = tuple(self.angles[self.legs.index(leg)] for leg in legs) if self.angles else ()
+        fewer = self.scaled(len(legs) / len(self.legs))
+        return replace(fewer, legs=legs, angles=angles, balanced=False)
+
+    def scaled(self, share: float) -> Injection:
+        """Return the injection with each of its powers multiplied."""
+        holds, inverter = self.holds, self.inverter
+        if holds is not None:
+            holds = VoltageHold(holds.setpoint, share * holds.kvar_min, share * holds.kvar_max)
+        if inverter is not None:
+            inverter = inverter.scaled(share)
+        kw, kvar = share * self.kw, share * self.kvar
+        return replace(self, kw=kw, kvar=kvar, holds=holds, inverter=inverter)
 
 
 @dataclass(frozen=True)
 class Supply:
-    """The nodes that are held at `voltage` times their `phasors`, and the feeder's terminals."""
+    """The nodes that are held at `voltage` times their `phasors`, in all voltage sources.
+
+    The `terminals` are where the main source joins the feeder.
+    """
 
     nodes: tuple[int, ...]
     phasors: tuple[complex, ...]

@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from algpf.grid.model.grounding import Zone
-from algpf.grid.model.phases import BASE_KW, GROUND, SOURCE, FeederData, Link
+from algpf.grid.model.phases import BASE_KW, GROUND, FeederData, Link
 from algpf.numerics.terms import Floats, Indices, ranges
 
 Matrix = NDArray[np.complex128]
@@ -51,8 +51,8 @@ class Wiring:
     entries: Matrix
     stiff: Sequence[StiffPart]
     terminals: Indices  # where the feeder is supplied
-    source: int | None  # the first conductor of the source's impedance, which ends there
-    phases: Mapping[int, int]  # the number of each phase, and its place among the terminals
+    feeds: Indices | None  # the conductor of a source's impedance that ends at each, if any do
+    phases: Mapping[int, Sequence[int]]  # each phase's number, and its places among the terminals
     unwatched: Indices  # neutrals and the like, whose voltage tells nothing
 
 
@@ -90,7 +90,19 @@ def wiring_of(feeder: FeederData, links: Sequence[Link], ungrounded: Sequence[Zo
     entries[~is_live[columns]] = 0
 
     first = dict(zip((link.name for link in links), firsts, strict=False))
-    terminals = [feeder.nodes[k] for k in feeder.supply.terminals]
+    inside = {GROUND, *feeder.supply.nodes}
+    feeds = [
+        first[link.name] + k
+        for link in links
+        if link.name.startswith("vsource.")
+        for k, node in enumerate(link.nodes)
+        if node not in inside
+    ]
+    terminals = nodes[feeds] if feeds else np.array(feeder.supply.terminals, np.intp)
+    phases: dict[int, list[int]] = {}
+    for place, node in enumerate(feeder.nodes[k] for k in terminals.tolist()):
+        if node.kind == "phase":
+            phases.setdefault(node.number, []).append(place)
     return Wiring(
         first=first,
         nodes=nodes % (len(feeder.nodes) + 1),
@@ -98,9 +110,9 @@ def wiring_of(feeder: FeederData, links: Sequence[Link], ungrounded: Sequence[Zo
         columns=columns,
         entries=entries,
         stiff=stiff,
-        terminals=np.array(feeder.supply.terminals, np.intp),
-        source=first.get(SOURCE),
-        phases={node.number: k for k, node in enumerate(terminals) if node.kind == "phase"},
+        terminals=terminals,
+        feeds=np.array(feeds, np.intp) if feeds else None,
+        phases=phases,
         unwatched=np.flatnonzero([*(node.kind != "phase" for node in feeder.nodes), True]),
     )
 

@@ -8,7 +8,10 @@ import numpy as np
 
 from algpf.grid.feeder import Feeder
 from algpf.grid.model.devices.banded import BandedLoad
+from algpf.grid.model.devices.motors import FeederMotor
+from algpf.grid.model.snapshot import from_current_sources
 from algpf.grid.network import Network
+from algpf.grid.operating.agreement import disagreement
 from algpf.grid.operating.model import FlowModel
 from algpf.grid.operating.solution import Operating, operating_point
 from algpf.numerics.terms import Floats
@@ -42,6 +45,9 @@ def solve(feeder: Network, run: Run, method: str | None, extras: dict[str, Any])
         notes.append(f"{outcome.solver.why_unsolved()} `margin` finds how much load it can carry.")
     else:
         notes += _jump_notes(model, z)
+    choices = feeder.phases.controls, feeder.phases.load_law
+    if feeder.snapshot is not None and choices == ("hold", "opendss"):
+        notes += disagreement(feeder, feeder.snapshot, outcome)
     return _result(
         model,
         [] if z is None else [(z, 1)],
@@ -107,11 +113,21 @@ def _jump_notes(model: FlowModel, z: Floats) -> list[str]:
 
 
 def _details(feeder: Feeder, outcome: Operating) -> dict[str, Any]:
-    p, q = outcome.solver.model.terminal_powers(outcome.state.z).reshape(2, -1).tolist()
+    p, q = outcome.solver.model.phase_powers(outcome.state.z).reshape(-1, 2).T.tolist()
     held: dict[str, float | str] = {r.name: round(r.tap, 9) for r in feeder.phases.regulators}
     held |= {bank.name: bank.share for bank in feeder.phases.banks}
     controls = held | outcome.solver.positions(outcome.state.modes)
     return {"p_by_phase": p, "q_by_phase": q, "controls": controls}
+
+
+def _drawn_by_motors(model: FlowModel, z: Floats) -> float:
+    """Motors draw through links of their own, whose power is no loss."""
+    motors = (e.device for e in model.circuit.devices if isinstance(e.device, FeederMotor))
+    if not (links := [link for motor in motors for link in motor.links]):
+        return 0.0
+    parts = model.links.into((link.name, k) for link in links for k in range(len(link.nodes)))(z)
+    voltages = model.voltages(z)[[node for link in links for node in link.nodes]]
+    return float(np.vdot(parts[::2] + 1j * parts[1::2], voltages).real)
 
 
 def _result(
@@ -124,10 +140,18 @@ def _result(
         voltages, (p, q) = model.voltages(z), model.supply(z).tolist()
         currents = z[loads] + 1j * z[model.phasors + loads]
         drawn = float(np.vdot(currents, model.across(model.load_currents, voltages)).real)
+        losses = p - drawn - _drawn_by_motors(model, z)
+        total = complex(p, q) + from_current_sources(model.network.phases, voltages)
         sizes, angles = abs(voltages[: len(nodes)]), np.degrees(np.angle(voltages[: len(nodes)]))
         solutions.append(
             Solution(
-                tuple(sizes.tolist()), tuple(angles.tolist()), p, q, p - drawn, None, multiplicity
+                tuple(sizes.tolist()),
+                tuple(angles.tolist()),
+                total.real,
+                total.imag,
+                losses,
+                None,
+                multiplicity,
             )
         )
     return Solutions(

@@ -54,3 +54,33 @@ def test_generation_at_a_load_bus_and_controls():
 def test_faults_name_their_line(old, new, message):
     with pytest.raises(InputError, match=message):
         parse_cdf(sample("four.cdf", (old, new)))
+
+
+TOUCHING = """ 01/01/26 TEST                 100.0  2026 S test
+BUS DATA FOLLOWS
+   1 BUS1          1  1  3 1.0000   0.00     0.00{first}    0.00  230.00 1.0000     0.0     0.0  0.0000  0.0000    0
+   2 BUS2          1  1  2 1.0000   0.00  1300.00{second}    0.00  230.00 1.0000     0.0     0.0  0.0000  0.0000    0
+-999
+BRANCH DATA FOLLOWS
+   1    2  1  1 1 0   0.00100    0.01000   0.00000    0     0     0    0 0   0.000    0.00
+-999
+"""  # noqa: E501
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "mvar", "mw"),
+    [
+        ("      0.00   0.000", "     12.251200.500", 12.25, 1200.5),
+        ("     0.00    0.000", "     12.251200.500", 12.2, 51200.5),
+        ("     0.00    0.000", "     12.25-200.500", 12.25, -200.5),
+        ("      0.00   0.000", "    12.25-1200.500", 12.25, -1200.5),
+    ],
+)
+def test_the_other_cards_tell_which_field_has_column_59(first, second, mvar, mw):
+    network = parse_cdf(TOUCHING.format(first=first, second=second))
+    assert (network.bus(2).qd, network.generation(2)[0]) == pytest.approx((mvar / 100, mw / 100))
+
+
+def test_column_59_is_refused_where_no_card_tells():
+    with pytest.raises(InputError, match="line 4: the columns are ambiguous"):
+        parse_cdf(TOUCHING.format(first=" " * 18, second="     12.251200.500"))

@@ -80,6 +80,8 @@ def bank(control: Record, links: Mapping[str, Link]) -> Bank:
         raise UnfollowedError(f"which watches {control['element']}")
     if measure not in ("voltage", "current", "kvar"):
         raise UnfollowedError(f"which has type={measure}")
+    if control["partly_open"]:
+        raise UnfollowedError("whose capacitor has an open phase")
     if not control["even"]:
         raise UnfollowedError("whose capacitor has steps of different sizes")
     if control["steps"] > 1:

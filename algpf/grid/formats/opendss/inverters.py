@@ -27,8 +27,11 @@ def inverters(control: Record, systems: Mapping[str, Record]) -> dict[str, Inver
 
 def _inverter(control: Record, mode: str, system: Record) -> Inverter:
     defaults = {"model": "1", "pfpriority": "no", "%pminnovars": "0", "%pminkvarmax": "0"}
+    defaults |= {"balanced": "no", "limitcurrent": "no"}
     for key in (key for key in defaults if system[key] != defaults[key]):
         raise UnfollowedError(f"whose {system['name']} has {key}={system[key]}")
+    if system["open"]:
+        raise UnfollowedError(f"whose {system['name']} has an open conductor")
     if system["conn"] == "delta" or system["nodes"][-1] >= 0:
         raise UnfollowedError(f"whose {system['name']} does not lie between phases and the ground")
     kva, pmpp, most, absorbed = (float(system[k]) for k in ("kva", "pmpp", "kvarmax", "kvarmaxabs"))

@@ -1,7 +1,8 @@
 """Copy a script, and each file that it may name, into a folder where it can run.
 
 The language is not parsed. Any word that names a file beside a script, in whatever letter case, is
-copied under that spelling, and the engine decides whether it is one.
+copied under that spelling, and the engine decides whether it is one. Lines that only
+draw or print are left blank, with the files of coordinates that they name.
 """
 
 import os
@@ -14,6 +15,11 @@ from algpf.runtime.text import decode, read_bytes
 
 _QUOTED = re.compile(r'"([^"\n]+)"|\'([^\'\n]+)\'|\(([^()=\n]+)\)|\[([^\[\]=\n]+)\]')
 _BARE = re.compile(r"[^\s=,()\[\]{}\"'!]+")
+_ONLY_SHOWS = re.compile(
+    r"(?im)^[ \t]*(?:buscoords?|latlongcoords|giscoords|setbusxy|interpolate|rotate|addbusmarker"
+    r"|plot|di_plot|visualize|comparecases|yearlycurves|show|dump|fileedit|formedit|panel|top|help)"
+    r"(?![^\s,])(?!.*\*/).*(?:\n[ \t]*~.*)*"
+)
 _CONTROL = re.compile(rb"[\x01-\x08\x0e-\x19]")  # found in any binary file, and in no text
 _LIBRARIES = (b"\x7fELF", b"\xcf\xfa\xed\xfe", b"\xca\xfe\xba\xbe")  # a user model would run one
 _BINARY, _TABLES = (".sng", ".dbl"), (".csv",)
@@ -54,6 +60,7 @@ class Mirror:
                 text = _text(data, str(real))
                 if real.suffix.lower() not in _TABLES:
                     self._folders[real.parent] = spelt.parent
+                    text = _ONLY_SHOWS.sub(lambda lines: "\n" * lines[0].count("\n"), text)
                     text = self._scanned(text, real.parent, named)
                 data = f"{text}\n".encode()
         except InputError as error:

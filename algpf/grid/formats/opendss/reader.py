@@ -1,7 +1,5 @@
 """A feeder from what OpenDSS has compiled: each element's nodes and primitive admittance."""
 
-import cmath
-import math
 from dataclasses import replace
 from pathlib import Path
 from typing import Literal
@@ -9,46 +7,75 @@ from typing import Literal
 import numpy as np
 
 from algpf.graphs.connectivity import distances
-from algpf.grid.formats.opendss import controls, injections, inverters
+from algpf.grid.formats.opendss import controls, injections, inverters, positive_sequence, sources
+from algpf.grid.formats.opendss.balance import snapshot_of
 from algpf.grid.formats.opendss.engine import Record, compiled
-from algpf.grid.model.phases import (
-    GROUND,
-    SOURCE,
-    Bank,
-    FeederData,
-    Inverter,
-    Link,
-    Node,
-    Regulator,
-    Supply,
-)
+from algpf.grid.formats.opendss.notes import DISPATCHING, METERS, SWITCHING, notes_on
+from algpf.grid.model.grounding import floating_nodes
+from algpf.grid.model.load_curves import Phasors
+from algpf.grid.model.phases import GROUND, Bank, FeederData, Inverter, Link, Node, Regulator
+from algpf.grid.model.snapshot import Snapshot
 from algpf.runtime.assurance import WARNING
 from algpf.runtime.errors import InputError
 from algpf.runtime.text import printable, some
 
-_METERS = ("monitor", "energymeter", "sensor")
-_SWITCHING = ("fuse", "relay", "recloser", "swtcontrol")
-_DISPATCHING = ("expcontrol", "storagecontroller", "gendispatcher", "espvlcontrol")
-_ACTING = ("regcontrol", "capcontrol", "invcontrol", "indmach012")
-_KNOWN = (*injections.KINDS, *_ACTING, *_METERS, *_SWITCHING, *_DISPATCHING)
+_ACTING = ("regcontrol", "capcontrol", "invcontrol", "indmach012", "isource", "vccs")
+_KNOWN = {*injections.KINDS, *_ACTING, *METERS, *SWITCHING, *DISPATCHING}
+_RATED = ("line.", "transformer.", "autotrans.")
 _DEAD = 0.01  # of the nominal voltage, with the loads as impedances
 
 
-def read(path: Path) -> FeederData:
-    found = compiled(path)
+def read(path: Path, hour: float | None = None) -> tuple[FeederData, Snapshot | None]:
+    """Return a feeder, and OpenDSS's solution of it if that has converged."""
+    found = compiled(path, hour)
     try:
         return _feeder(found, path.absolute())
     except InputError as error:
         raise InputError(f"{printable(str(path))}: {printable(str(error))}") from None
 
 
-def _feeder(found: Record, path: Path) -> FeederData:
+def _feeder(found: Record, path: Path) -> tuple[FeederData, Snapshot | None]:
+    groups = _by_kind(found)
+    if not np.isfinite(found["direct"]).all():
+        raise InputError("OpenDSS finds its admittance matrix singular. Look for a zero impedance.")
+    found["converged"] &= bool(np.isfinite(found["voltages"]).all())
+    nodes = _nodes(found)
+    supply, impedances = sources.voltage_sources(groups["vsource"], nodes, found)
+    passive = (r for r in found["elements"] if "admittance" in r and "currents" not in r)
+    links = {link.name: link for link in (*impedances, *map(_link, passive))}
+    _require_finite(links)
+    records = [record for kind in injections.KINDS for record in groups.get(kind, ())]
+    feeder = FeederData(
+        name=path.parent.name if path.stem.lower() == "master" else path.stem,
+        nodes=tuple(nodes),
+        links=(),
+        injections=(
+            *injections.injections(records, found, [*found["voltages"].tolist(), 0j]),
+            *sources.current_sources(groups.get("isource", []), nodes, found),
+            *map(sources.controlled_source, groups.get("vccs", ())),
+        ),
+        supply=supply,
+        vmin=found["band"][0],
+        vmax=found["band"][1],
+        notes=tuple(notes_on(found, groups, nodes)),
+        motors=tuple(map(injections.motor, groups.get("indmach012", ()))),
+    )
+    feeder, copies = _with_controls(feeder, groups, links), 1
+    if found["positive_sequence"] and len(supply.terminals) == 1:
+        feeder, copies = positive_sequence.with_all_phases(feeder), positive_sequence.PHASES
+    feeder = _with_floating_neutrals(_supplied(feeder, np.append(found["direct"], 0)))
+    return feeder, snapshot_of(feeder, found, nodes, copies) if found["converged"] else None
+
+
+def _by_kind(found: Record) -> dict[str, list[Record]]:
+    """Group the elements, and refuse any that is not modelled."""
     groups: dict[str, list[Record]] = {}
     for record in found["elements"]:
-        record["nodes"] = [node - 1 for node in record.get("nodes", ())]
         kind = record["name"].partition(".")[0]
-        is_link = record["name"] == SOURCE if kind == "vsource" else "admittance" in record
-        if kind not in _KNOWN and not is_link:
+        is_passive = "admittance" in record
+        if kind in ("gicline", "gicsource"):  # whose voltage is at a frequency of their own
+            is_passive = float(record["frequency"]) != found["frequency"]
+        if not (is_passive or kind in _KNOWN):
             raise InputError(
                 f"{record['name']} is not supported, and leaving it out would change the answer. "
                 "Disable it in the script if that is meant."
@@ -56,81 +83,41 @@ def _feeder(found: Record, path: Path) -> FeederData:
         groups.setdefault(kind, []).append(record)
     if "vsource" not in groups:
         raise InputError("its source is disabled.")
-    voltages, direct = (np.append(found[k], 0) for k in ("voltages", "direct"))
-    if not np.isfinite(direct).all():
-        raise InputError("OpenDSS finds its admittance matrix singular. Look for a zero impedance.")
-    nodes = _nodes(found, abs(direct[:-1]).tolist())
-    supply = _supply(groups["vsource"][0], nodes, found["frequency"])
-    passive = (r for r in found["elements"] if "admittance" in r and "capacitor" not in r)
-    links = {record["name"]: _link(record) for record in passive}
-    records = [record for kind in injections.KINDS for record in groups.get(kind, ())]
-    loads = injections.injections(
-        records, found["loadmult"], voltages if found["converged"] else direct
-    )
-    if found["converged"]:
-        injections.require_agreement(records, loads, voltages)
-    feeder = FeederData(
-        name=path.parent.name if path.stem.lower() == "master" else path.stem,
-        nodes=tuple(nodes),
-        links=(),
-        injections=tuple(loads),
-        supply=supply,
-        vmin=found["band"][0],
-        vmax=found["band"][1],
-        notes=tuple(map(printable, _notes(found, groups))),
-        motors=tuple(map(injections.motor, groups.get("indmach012", ()))),
-    )
-    return _supplied(_with_controls(feeder, groups, links, found["frozen"]), direct)
+    return groups
 
 
-def _nodes(found: Record, sizes: list[float]) -> list[Node]:
-    nodes = []
-    for name, size in zip(found["nodes"], sizes, strict=True):
-        bus, _, number = name.rpartition(".")
-        kv = found["bases"][bus] or found["nearest"][bus] or 1.0
+def _nodes(found: Record) -> list[Node]:
+    nodes, bases, nearest = [], found["bases"], found.get("nearest", {})
+    for name, size in zip(found["nodes"], abs(found["direct"]).tolist(), strict=True):
+        bus, _, digits = name.rpartition(".")
+        number, kv = int(digits), bases[bus] or nearest[bus] or 1.0
         # By custom 1 to 3 are phases, but only the voltage tells what any other number is.
-        is_phase = size > 1e3 * kv * (_DEAD if int(number) <= 3 else 0.5)
+        is_phase = size > 1e3 * (nearest.get(bus) or kv) * (_DEAD if number <= 3 else 0.5)
         kind: Literal["phase", "neutral"] = "phase" if is_phase else "neutral"
-        nodes.append(Node(printable(bus), int(number), kv, kind))
+        nodes.append(Node(printable(bus), number, kv, kind))
     return nodes
 
 
-def _supply(source: Record, nodes: list[Node], frequency: float) -> Supply:
-    """Add the nodes behind the source's impedance, which becomes a link like any other."""
-    count = source["phases"]
-    terminals = tuple(source["nodes"][:count])
-    if {*source["nodes"][count:]} != {GROUND} or GROUND in terminals:
-        raise InputError("the source must lie between a bus and the ground.")
-    if source["sequence"] != "positive" or float(source["frequency"]) != frequency:
-        raise InputError(
-            "the source must be of positive sequence, and at the solution's frequency."
-        )
-    kv = float(source["basekv"]) / (2 * math.sin(math.pi / count) if count > 1 else 1)
-    behind = tuple(range(len(nodes), len(nodes) + count))
-    nodes += [Node("source", k + 1, kv, "source") for k in range(count)]
-    source["nodes"], source["amps"] = [*terminals, *behind], 0.0
-    angles = (math.radians(float(source["angle"]) - 360 * k / count) for k in range(count))
-    return Supply(behind, tuple(cmath.rect(1, a) for a in angles), float(source["pu"]), terminals)
-
-
 def _link(record: Record) -> Link:
-    size, kind = len(record["nodes"]), record["name"].partition(".")[0]
-    admittance = record["admittance"].reshape(size, size).T
-    if not np.isfinite(admittance).all():
-        raise InputError(f"{record['name']} has an admittance that is not finite.")
-    amps = record["amps"] if kind in ("line", "transformer", "autotrans") else 0.0
-    nodes = tuple(record["nodes"])
-    return Link(
-        printable(record["name"]), nodes, admittance, record["width"], record["phases"], amps
-    )
+    name, nodes = record["name"], record["nodes"]
+    admittance = record["admittance"].reshape(len(nodes), -1).T
+    amps = record["rating"] if name.startswith(_RATED) else 0.0
+    return Link(printable(name), nodes, admittance, record["width"], record["phases"], amps)
+
+
+def _require_finite(links: dict[str, Link]) -> None:
+    if np.isfinite(np.concatenate([e.admittance.T.ravel() for e in links.values()])).all():
+        return
+    name = next(name for name, link in links.items() if not np.isfinite(link.admittance).all())
+    raise InputError(f"{name} has an admittance that is not finite.")
 
 
 def _with_controls(
-    feeder: FeederData, groups: dict[str, list[Record]], links: dict[str, Link], frozen: bool
+    feeder: FeederData, groups: dict[str, list[Record]], links: dict[str, Link]
 ) -> FeederData:
     regulators: list[Regulator] = []
     banks: list[Bank] = []
-    unfollowed = [record["name"] for kind in _DISPATCHING for record in groups.get(kind, ())]
+    unfollowed = [record["name"] for kind in DISPATCHING for record in groups.get(kind, ())]
     places = {node.name: k for k, node in enumerate(feeder.nodes) if node.kind != "source"}
     for control in (*groups.get("regcontrol", ()), *groups.get("capcontrol", ())):
         try:
@@ -140,9 +127,10 @@ def _with_controls(
             if any(bank.link == f"capacitor.{control['capacitor']}" for bank in banks):
                 raise controls.UnfollowedError("whose capacitor has another control")
             banks.append(bank := controls.bank(control, links))
-            if "admittance" in control:
-                closed = vars(links[bank.link]) | {"admittance": control["admittance"]}
-                links[bank.link] = _link(closed)
+            if "closed_admittance" in control:
+                link = links[bank.link]
+                closed = control["closed_admittance"].reshape(link.admittance.shape).T
+                links[bank.link] = replace(link, admittance=closed)
         except controls.UnfollowedError as reason:
             unfollowed.append(printable(f"{control['name']}, {reason}"))
     systems = {record["name"]: record for record in groups.get("pvsystem", ())}
@@ -155,7 +143,6 @@ def _with_controls(
             controlled |= own
         except controls.UnfollowedError as reason:
             unfollowed.append(printable(f"{control['name']}, {reason}"))
-    notes = ["The script turns its controls off, so they did not act."] * frozen
     return replace(
         feeder,
         links=tuple(links.values()),
@@ -166,27 +153,24 @@ def _with_controls(
         regulators=tuple(regulators),
         banks=tuple(banks),
         unfollowed=tuple(unfollowed),
-        notes=(*feeder.notes, *notes),
     )
 
 
-def _supplied(feeder: FeederData, direct: injections.Phasors) -> FeederData:
+def _supplied(feeder: FeederData, direct: Phasors) -> FeederData:
     """Leave out what the source does not reach, and each leg of a load with no voltage across."""
-    live, graph = [], feeder.graph()
+    live, cut, volts = [], [], direct.tolist()
     for each in feeder.injections:
         least = _DEAD * 1e3 * each.kv
-        if legs := tuple(leg for leg in each.legs if abs(direct[leg[0]] - direct[leg[1]]) > least):
+        legs = tuple(leg for leg in each.legs if abs(volts[leg[0]] - volts[leg[1]]) > least)
+        if legs:
             live.append(each.with_legs(legs))
-    loaded = {node: each.name for each in live for leg in each.legs for node in leg if node >= 0}
-    for node in (node for node in loaded if not graph[node]):
-        raise InputError(
-            f"only loads join node {feeder.nodes[node].name} to the rest, so nothing fixes its "
-            f"voltage at no load. Ground the star point of {loaded[node]}, or connect it in delta."
-        )
-    reached, whole = {*distances(graph, [*feeder.supply.nodes, *loaded])}, {*map(id, live)}
-    cut = [each for each in feeder.injections if id(each) not in whole]
-    if len(reached) == len(feeder.nodes) and not cut:
+        if legs != each.legs:
+            cut.append(each)
+    if direct[:-1].all() and not cut:  # a node that nothing reaches has exactly no voltage
         return feeder
+    graph = feeder.graph()
+    loaded = {node for each in live for leg in each.legs for node in leg} - {GROUND}
+    reached = {*distances(graph, [*feeder.supply.nodes, *loaded])}
     lost = {node for node, near in graph.items() if near} - reached
     lost |= {node for each in cut for leg in each.legs for node in leg} - {*loaded, GROUND}
     note = "Left out, as the source does not supply them: node "
@@ -196,37 +180,14 @@ def _supplied(feeder: FeederData, direct: injections.Phasors) -> FeederData:
         note = (
             f"{WARNING}{note}, with {before - after:.6g} kW of load ({some(e.name for e in cut)})"
         )
-    notes = (*feeder.notes, *[f"{note}."] * bool(lost or cut))
+    notes = (*feeder.notes, f"{note}.") if lost or cut else feeder.notes
     links = (link for link in feeder.links if reached & {*link.nodes})
     return replace(feeder, injections=tuple(live), notes=notes).restricted(reached, links)
 
 
-def _notes(found: Record, groups: dict[str, list[Record]]) -> list[str]:
-    def names(*kinds: str) -> str:
-        return some((record["name"] for kind in kinds for record in groups.get(kind, ())), 4)
-
-    fixed = some((r["name"] for r in groups.get("load", ()) if r["status"] != "variable"), 4)
-    loads = groups.get("load", ())
-    earthed = some((r["name"] for r in loads if float(r["rneut"]) >= 0 <= r["nodes"][-1]), 4)
-    unbased = some((bus for bus, kv in found["bases"].items() if not kv), 4)
-    meters, switches, dispatch = names(*_METERS), names(*_SWITCHING), names(*_DISPATCHING)
-    notes = {
-        f"{WARNING}OpenDSS did not settle this script, so its taps, capacitors and outputs are as "
-        "its last iteration left them.": not (found["settled"] and found["converged"]),
-        f"The script ends in {found['mode']} mode. A snapshot is taken, without load shapes.": (
-            found["mode"] != "snap"
-        ),
-        f"The loads include the script's multiplier of {found['loadmult']:g}.": (
-            found["loadmult"] != 1
-        ),
-        f"Like OpenDSS's multiplier, lam leaves alone the fixed and exempt loads: {fixed}.": fixed,
-        f"The script gives no base voltage to bus {unbased}. The nearest rating is used.": unbased,
-        f"As in OpenDSS's own power flow, rneut and xneut have no effect: {earthed}.": earthed,
-        f"As in OpenDSS, lam leaves alone the motors. Their slip has no bound, so they stall at a "
-        f"fold: {names('indmach012')}.": names("indmach012"),
-        f"Meters are left out: {meters}.": meters,
-        f"These never open or close: {switches}.": switches,
-        f"These have set the outputs as given, and do not act again: {dispatch}.": dispatch,
-        f"Storage keeps its present output: {names('storage')}.": names("storage"),
-    }
-    return [note for note, applies in notes.items() if applies]
+def _with_floating_neutrals(feeder: FeederData) -> FeederData:
+    """A node that only loads touch is no phase, whatever its number, so no limit applies to it."""
+    if not (floating := floating_nodes(feeder)):
+        return feeder
+    nodes = (replace(n, kind="neutral") if k in floating else n for k, n in enumerate(feeder.nodes))
+    return replace(feeder, nodes=tuple(nodes))

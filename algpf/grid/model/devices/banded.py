@@ -19,6 +19,7 @@ from algpf.grid.model.amounts import Amount
 from algpf.grid.model.devices.base import Device, Guard, Mode
 from algpf.grid.model.devices.expressions import Expression, Operand
 from algpf.grid.model.devices.unknowns import Terminal, Unknowns
+from algpf.grid.model.laws import Exponent
 from algpf.grid.model.load_curves import CUTOFF_RATE, Band, LoadCurve
 
 _KNOTS = (0, 0.5, 1, 1.6, 2.3, 3.1, 4, 5.1, 6.5, 8.2, 10.5, 13.5, 17)  # of the logistic's argument
@@ -62,6 +63,8 @@ class BandedLoad(Device):
 
     @property
     def modes(self) -> Sequence[Mode]:  # type: ignore[override]
+        if not self.curve.leaves_its_law:
+            return _stretches(self.curve)[-1:]
         return *_stretches(self.curve), *_edges(self.curve)
 
     @property
@@ -88,7 +91,7 @@ class BandedLoad(Device):
         return [x.own("p") - p, x.own("q") - q]
 
     def guards(self, mode: Any, x: Unknowns) -> Sequence[Guard]:
-        v, stretches = x.magnitude() / self.voltage, _stretches(self.curve)
+        v, stretches = self._magnitude(x, 1) / self.voltage, _stretches(self.curve)
         if isinstance(mode, Edge):
             short = mode.above.low - v
             return [
@@ -103,7 +106,8 @@ class BandedLoad(Device):
         return guards
 
     def start(self, voltage: float, values: Mapping[str, float]) -> Sequence[float]:
-        return self.curve.shares(voltage / self.voltage, self.curve.bands[0])
+        first = self.curve.bands[0 if self.curve.leaves_its_law else -1]
+        return self.curve.shares(voltage / self.voltage, first)
 
     def event(self, mode: Mode, to: Mode) -> str:
         return f"an edge of the law of {self.name}"
@@ -119,6 +123,10 @@ class BandedLoad(Device):
                 return math.hypot(*(float(size.value) * (a - b) for size, (a, b) in sides))
         return 0.0
 
+    def _magnitude(self, x: Unknowns, exponent: Exponent) -> Expression:
+        """Return a power of the voltage that it responds to."""
+        return x.magnitude(exponent)
+
     def _crossing(self, slack: Expression, to: Stretch, below: Stretch, above: Stretch) -> Guard:
         if (edge := Edge(below, above)) in _edges(self.curve):
             return Guard(slack, to, jumps=True, sliding=edge)
@@ -132,7 +140,7 @@ class BandedLoad(Device):
         if band.fades and stretch.low < curve.cutoff + reach:
             return self._fading(stretch, band, x)
         return [
-            sum(c / self.voltage ** float(e) * x.magnitude(e) for c, e in powers)
+            sum(c / self.voltage ** float(e) * self._magnitude(x, e) for c, e in powers)
             for powers in band.sums
         ]
 
@@ -141,14 +149,14 @@ class BandedLoad(Device):
         places = stretch.low + (stretch.high - stretch.low) * _NODES
         shares = [self.curve.shares(v, band) for v in places.tolist()]
         powers = np.vander(places - self.curve.cutoff, increasing=True)
-        gap = x.shorthand(x.magnitude() / self.voltage - self.curve.cutoff)
+        gap = x.shorthand(self._magnitude(x, 1) / self.voltage - self.curve.cutoff)
         return [
             sum(c * gap**k for k, c in enumerate(column))
             for column in np.linalg.solve(powers, shares).T.tolist()
         ]
 
     def _on_edge(self, edge: Edge, x: Unknowns) -> Sequence[Operand]:
-        short = (edge.above.low - x.magnitude() / self.voltage) / _EDGE_WIDTH
+        short = (edge.above.low - self._magnitude(x, 1) / self.voltage) / _EDGE_WIDTH
         return [above + (below - above) * short for below, above in _sides(self.curve, edge)]
 
 
