@@ -10,7 +10,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from algpf.grid.model.areas import AreaLoad, links_for, parameter_names
-from algpf.grid.model.closed_form import GRACE, Range
+from algpf.grid.model.closed_form import Range
 from algpf.grid.model.reduction import area_behind, without_buses
 from algpf.grid.network import Network
 from algpf.numerics.sparse_fit import Monomials, polynomial
@@ -20,9 +20,9 @@ from algpf.runtime.text import some
 from algpf.studies.common.exports import at_operating_voltages
 from algpf.studies.common.reports import align, megawatts
 from algpf.studies.common.sources import Source
-from algpf.studies.equivalent.closed import centred
+from algpf.studies.equivalent.python_module import Module, statement, with_definitions
 from algpf.studies.equivalent.reducing import Reducing
-from algpf.studies.equivalent.writing import latex_row, paragraph, python_lines, text_lines
+from algpf.studies.equivalent.writing import centred, latex_row, paragraph, text_lines
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -90,20 +90,35 @@ class Area(Reducing):
         return align(latex_row(f"{n[0]}_{{{n[1:]}}}", e, x) for n, e in self._powers().items())
 
     def to_python(self) -> str:
-        """Return a module that defines `area_load`, and imports nothing."""
-        lines = [
-            f"# Model of {self.case!a}, in per unit on {self.base_mva:g} MVA, and radians.",
-            *("", "", f"def area_load({', '.join(f'{r.name}={r.value!r}' for r in self.ranges)}):"),
-            f'    """Return all P and all Q, within {self.error * self.base_load:.2g}."""',
-        ]
-        for each in self.ranges:
-            low, high = each.low - GRACE, (each.high or 0) + GRACE
-            lines.append(f"    if not {low!r} <= {each.name} <= {high!r}:")
-            lines.append(f'        raise ValueError("the model holds for {each} only")')
+        """Return a module that defines `area_load`, imports nothing and takes arrays too."""
+        module = Module(self.ranges, self.base_mva)
+        changes = [f"d{each.name}" for each in self.ranges]
+        body = []
         for name, terms in self._powers().items():
-            lines += python_lines(name, terms, self._variables())
+            comment = f"{'Active' if name[0] == 'P' else 'Reactive'} power drawn at bus {name[1:]}."
+            body += statement(f"{name} =", module.polynomial(name, comment, terms, changes))
         p, q = (", ".join(f"{letter}{tie}" for tie in self.ties) for letter in "PQ")
-        return "\n".join([*lines, f"    return ({p}), ({q})", ""])
+        pairs = zip(changes, self._variables(), strict=True)
+        definitions = {name: [f"{name} = {value.strip('()')}"] for name, value in pairs}
+        module.function(
+            f"area_load({', '.join(f'{r.name}={r.value!r}' for r in self.ranges)})",
+            "Return the P of each tie, and the Q of each.",
+            [
+                *(f'_require_range("{each.name}", {each.name})' for each in self.ranges),
+                *with_definitions(definitions, [*body, f"return ({p}), ({q})"]),
+            ],
+        )
+        return module.text(
+            f"What {self.case} draws at its ties, written by algpf.",
+            [
+                f"Powers are in per unit on {self.base_mva:g} MVA, and so are voltages. Angles "
+                f"are in radians from bus {self.ties[0]}, and lam multiplies every load. Each "
+                "argument may be a number or a numpy array.",
+                f"The model holds for {', '.join(map(str, self.ranges))}. Anything else raises a "
+                "ValueError.",
+                f"Each power is within {self.error * self.base_load:.2g} p.u., as measured.",
+            ],
+        )
 
     def headline(self) -> str:
         return f"{self.case}: equivalent in {self._names()}"

@@ -1,24 +1,25 @@
 """A closed form with its measured errors, and the ways to write it."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from fractions import Fraction
 from typing import Any
 
 from algpf.algebra.polynomials.polynomial import Polynomial
 from algpf.algebra.polynomials.system import ring
-from algpf.grid.model.closed_form import GRACE, Formula, ModelLoad, Piece, Range
+from algpf.grid.model.closed_form import Formula, ModelLoad, Piece, Range
 from algpf.numerics.sparse_fit import Monomials, polynomial
 from algpf.runtime.errors import InputError, LimitError
 from algpf.runtime.numbers import exact, to_fmpq
 from algpf.runtime.tables import table
 from algpf.studies.common.reports import align, latex_word, megawatts
+from algpf.studies.equivalent.form_source import form_source
 from algpf.studies.equivalent.writing import (
     MOST_PRINTED_TERMS,
+    centred,
     latex_row,
     paragraph,
-    python_lines,
     signed_terms,
     text_lines,
     times_ten,
@@ -202,56 +203,26 @@ class ClosedForm(Formula):
         return align(rows)
 
     def to_python(self) -> str:
-        """Return a module that imports nothing. Names of its own begin with an underscore."""
-        others = [f"{each.name}={each.value!r}" for each in self.ranges[2:]]
-        signature, passed = ", ".join(["V", "lam=1.0", *others]), ", ".join(self.params)
-        at_least = ", ".join(["V", repr(self.ranges[1].low), *self.params[2:]])
-        lines = [
-            f"# Closed-form model of {self.name!a}, in per unit on {self.base_mva:g} MVA.",
-            f"# It holds for {self._domain()}.",
-        ]
-        error = f"within {self.error * self.base_load:.2g} up to {self.near_nose:.1%} of the limit"
-        for name, arguments, meaning, value in (
-            ("load", signature, f"P and Q, {error}", f"_model({passed})[:2]"),
-            ("limit", ", ".join(["V", *others]), "the lam of collapse", f"_model({at_least})[2]"),
-            ("voltages", signature, "the extreme inner voltages", f"_model({passed})[3:5]"),
-            ("loading", signature, "the worst loading, or None", f"_model({passed})[5]"),
-        ):
-            lines += ["", "", f"def closed_form_{name}({arguments}):"]
-            lines += [f'    """Return {meaning}."""', f"    return {value}"]
-        if self.phase_pieces:
-            lines += ["", "", f"def closed_form_phases({signature}):"]
-            lines += [
-                '    """Return the P and Q of each phase."""',
-                f"    return _model({passed})[6]",
-            ]
-        lines += [
-            *("", "", "def _extremes(values):"),
-            "    roots = [max(value, 0) ** 0.5 for value in values]",
-            "    return min(roots, default=None), max(roots, default=None)",
-            *("", "", "def _require(holds, message):", "    if not holds:"),
-            "        raise ValueError(message)",
-            *("", "", f"def _model({passed}):"),
-        ]
-        for each in self.ranges:
-            test = f"{each.low - GRACE!r} <= {each.name}"
-            test += "" if each.high is None else f" <= {each.high + GRACE!r}"
-            lines.append(f'    _require({test}, "the model holds for {each} only")')
-        lines.append("    _P, _Q, _limit, _voltages, _loadings = 0.0, 0.0, 1e999, [], []")
-        lines.append("    _phases = {}")
-        for k, piece in enumerate(self.pieces):
-            body = self._python_piece(piece) + self._python_phases(self._phases_on(piece))
-            if piece.segment is not None:
-                place, _, high = self._segment_of(piece, self.params, "({} / V**2)")
-                high = 1e300 if k == len(self.pieces) - 1 else high
-                lines.append(f"    {'elif' if k else 'if'} {place} <= {high!r}:")
-                body.insert(0, f"    _s = {self._stretched(piece, self.params, '({} / V**2)')}")
-                body = [f"    {line}" for line in body]
-            lines += body
-        lines += self._python_phases(self.phases or {})
-        extremes = "*_extremes(_voltages), _extremes(_loadings)[1]"
-        lines.append(f"    return _P, _Q, _limit, {extremes}, _phases")
-        return "\n".join(lines) + "\n"
+        """Return a module that imports nothing, and whose functions take numbers or arrays."""
+        error = f"P and Q are within {self.error * self.base_load:.2g} p.u. of the full feeder's"
+        if self.pieces[0].limit is not None:
+            error += (
+                f" up to {self.near_nose:.1%} of the limit, and within "
+                f"{self.nose_error * self.base_load:.2g} beyond. The limit is within "
+                f"{100 * self.limit_error:.2g}%"
+            )
+        error += f". The voltages inside are within {self.voltage_error:.2g} p.u."
+        if self.loading_error is not None:
+            error += f" The loading is within {self.loading_error:.2g} of a rating."
+        if self.phase_error is not None:
+            error += f" A phase's P and Q are within {self.phase_error * self.base_load:.2g} p.u."
+        if (usual := self.regulation) is not None:
+            error += (
+                f" For {', '.join(map(str, usual.ranges))}, where the controls usually act, P is "
+                f"within {usual.p_error * self.base_load:.2g} p.u. and Q within "
+                f"{usual.q_error * self.base_load:.2g}."
+            )
+        return form_source(self, self.phase_pieces, self.base_mva, f"{error} These are measured.")
 
     def lines(self) -> list[str]:
         """Return the formula and its errors, for a report."""
@@ -337,59 +308,23 @@ class ClosedForm(Formula):
         parts += [f"the limit is lam = {limit:.7g}"] * math.isfinite(limit)
         return f"In the case as given, {'; '.join(parts)}."
 
-    def _python_piece(self, piece: Piece) -> list[str]:
-        x = self._names(piece, "_t", "lam", [*self.params], lambda s: f"({s} / V**2)")
-        factor, lines = "V**2" * piece.scaled, []
-        if piece.limit is not None:
-            lines += [
-                *python_lines("_L", piece.limit, x, factor),
-                f'    _require(lam <= _L * {1 + GRACE!r}, f"lam is past the collapse, at {{_L}}")',
-                "    _t = (1 - lam / _L) ** 0.5 if lam < _L else 0.0",
-                "    _limit = _L if _L < _limit else _limit",
-            ]
-        if piece.segment is not None:
-            lines.append("    _r = (5 * _t - 1) / (3 * _t + 1)")
-        for k, terms in enumerate(piece.corners or (), 1):
-            lines += python_lines(f"_c{k}", terms, ["lam", *x[1:]])
-            lines.append(f"    _c{k} = _c{k} if _c{k} > 0 else 0.0")
-        lines += python_lines("_P", piece.p, x, factor) + python_lines("_Q", piece.q, x, factor)
-        lines = [line.replace("_P = ", "_P += ").replace("_Q = ", "_Q += ") for line in lines]
-        for inner in (inner for inner in piece.inner if inner.kind != "reactive"):
-            lines += python_lines(
-                "_square", inner.terms, x, f"V**{2 * inner.weight}" * piece.scaled
-            )
-            kept = "_voltages" if inner.kind == "voltage" else "_loadings"
-            lines.append(f"    {kept}.append(_square)  # {inner.place!a}")
-        return lines
-
-    def _python_phases(self, phases: Mapping[int, Piece]) -> list[str]:
-        lines = []
-        for number, piece in phases.items():
-            x = self._names(piece, "_t", "lam", [*self.params], lambda s: f"({s} / V**2)")
-            for name, terms in (("_p", piece.p), ("_q", piece.q)):
-                lines += python_lines(name, terms, x, "V**2" * piece.scaled)
-            lines.append(f"    _phases[{number}] = _p, _q")
-        return lines
-
     def _phases_on(self, piece: Piece) -> dict[int, Piece]:
         """Return each phase's piece on the same segment as this one, if that has any."""
         every = self.phase_segments or {}
         return {number: own[self.pieces.index(piece)] for number, own in every.items()}
 
-    def _segment_of(
-        self, piece: Piece, names: Sequence[str], scaled: str = "{}/V^2"
-    ) -> tuple[str, float, float]:
+    def _segment_of(self, piece: Piece, names: Sequence[str]) -> tuple[str, float, float]:
         """Spell what a segment cuts, a parameter or that over V^2, and return its ends in that."""
         assert piece.segment is not None
         axis, low, high = piece.segment.axis, piece.segment.low, piece.segment.high
         if piece.scaled:
-            return scaled.format(names[1 + axis]), low, high
+            return f"{names[1 + axis]}/V^2", low, high
         name, centre = (names[1 + axis], self.ranges[1 + axis].value) if axis else ("V", 1)
         return name, centre + low, centre + high
 
-    def _stretched(self, piece: Piece, names: Sequence[str], scaled: str = "{}/V^2") -> str:
+    def _stretched(self, piece: Piece, names: Sequence[str]) -> str:
         """Spell the variable s of a piece on a segment."""
-        place, low, high = self._segment_of(piece, names, scaled)
+        place, low, high = self._segment_of(piece, names)
         middle = float(f"{(low + high) / 2:.14g}")
         return f"{centred(place, middle)} / {(high - low) / 2:.12g}"
 
@@ -397,25 +332,18 @@ class ClosedForm(Formula):
         for k, piece in enumerate(self.pieces, 1):
             yield piece, form.format(k) * (len(self.pieces) > 1 and not self.is_segmented)
 
-    def _names(
-        self,
-        piece: Piece,
-        root: str,
-        lam: str,
-        names: list[str],
-        scaled: Callable[[str], str] = "({}/V^2)".format,
-    ) -> list[str]:
+    def _names(self, piece: Piece, root: str, lam: str, names: list[str]) -> list[str]:
         """Spell the variables of a piece's polynomials."""
         others = [
-            scaled(name) if piece.scaled else centred(name, each.value)
+            f"({name}/V^2)" if piece.scaled else centred(name, each.value)
             for name, each in zip(names[2:], self.ranges[2:], strict=True)
         ]
         spelt = [lam if piece.limit is None else root, "(V - 1)", *others]
         if piece.segment is not None:
-            spelt[0], spelt[1 + piece.segment.axis] = ("_r", "_s") if root == "_t" else ("r", "s")
+            spelt[0], spelt[1 + piece.segment.axis] = "r", "s"
         if piece.corners is None:
             return spelt
-        corner = "_c{}" if root == "_t" else "c{}" if lam == "lam" else "c_{}"
+        corner = "c{}" if lam == "lam" else "c_{}"
         return [*spelt, lam, *(corner.format(k + 1) for k in range(len(piece.corners)))]
 
     def _require_short_relation(self, name: str) -> None:
@@ -437,7 +365,3 @@ class ClosedForm(Formula):
 
 def _decimal(number: float) -> Any:
     return to_fmpq(exact(number, "a coefficient"))
-
-
-def centred(name: str, value: float) -> str:
-    return f"({name} {'-+'[value < 0]} {abs(value)!r})" if value else name

@@ -46,6 +46,13 @@ class Zip:
         text = f"{self.z!r}{times}V{power.format(2)} + {self.i!r}{times}V + {self.p!r}"
         return text.replace("+ -", "- ")
 
+    def statements(self, name: str) -> list[str]:
+        """Return Python that gives the load this name."""
+        return [
+            f"impedance, current, power = {self.z!r}, {self.i!r}, {self.p!r}",
+            f"{name} = impedance * V**2 + current * V + power",
+        ]
+
 
 @dataclass(frozen=True)
 class Exponential:
@@ -61,6 +68,13 @@ class Exponential:
     def formula(self, times: str = " ", power: str = "^{}") -> str:
         """Write the load with these spellings of a product and of a power."""
         return f"{self.scale!r}{times}V{power.format(repr(self.exponent))}"
+
+    def statements(self, name: str) -> list[str]:
+        """Return Python that gives the load this name."""
+        return [
+            f"nominal, exponent = {self.scale!r}, {self.exponent!r}",
+            f"{name} = nominal * V**exponent",
+        ]
 
 
 @dataclass(frozen=True)
@@ -162,13 +176,13 @@ def python_source(title: str, base_mva: float, fits: Sequence[MemberFit]) -> str
     )
     for name, member, fit in models:
         lines += [
+            *("", "", f"def {name}(V):" + (f"  # {member!a}" if member else "")),
+            f'    """Return P and Q in per unit on {base_mva:g} MVA. V may be a numpy array.',
             "",
-            "",
-            f"def {name}(V):" + f"  # {member!a}" * bool(member),
-            f'    """Return P and Q for {fit.low!r} <= V <= {fit.high!r}, '
-            f'within {fit.p.error:g} and {fit.q.error:g}."""',
-            f"    P = {fit.p.formula(' * ', '**{}')}",
-            f"    Q = {fit.q.formula(' * ', '**{}')}",
+            f"    For {fit.low!r} <= V <= {fit.high!r}, P is within {fit.p.error:g} and Q within "
+            f"{fit.q.error:g}.",
+            '    """',
+            *(f"    {line}" for line in (*fit.p.statements("P"), *fit.q.statements("Q"))),
             "    return P, Q",
         ]
     return "\n".join(lines) + "\n"

@@ -31,12 +31,12 @@ def text_lines(name: str, terms: Monomials, names: Sequence[str], factor: str = 
     if factor:
         parts[0] = f"{factor} ({parts[0]}"
         parts[-1] += ")"
-    return _wrapped([f"{name} =", *parts], "  ", "      ")
+    return wrapped([f"{name} =", *parts], "  ", "      ")
 
 
 def python_lines(name: str, terms: Monomials, names: Sequence[str], factor: str = "") -> list[str]:
     """Write a statement of a function's body."""
-    parts = _wrapped(signed_terms(terms, names, " * ", "**{}"), " " * 8, " " * 8)
+    parts = wrapped(signed_terms(terms, names, " * ", "**{}"), " " * 8, " " * 8)
     return [f"    {name} = {factor and factor + ' * '}(", *parts, "    )"]
 
 
@@ -58,10 +58,15 @@ def paragraph(text: str) -> list[str]:
     return textwrap.wrap(text, _WIDTH + 2, initial_indent="  ", subsequent_indent="  ")
 
 
-def _wrapped(parts: Sequence[str], first: str, later: str) -> list[str]:
+def centred(name: str, value: float) -> str:
+    return f"({name} {'-+'[value < 0]} {abs(value)!r})" if value else name
+
+
+def wrapped(parts: Sequence[str], first: str, later: str, margin: int = 0) -> list[str]:
+    """Fill lines with parts. The first line and the later ones each have their own start."""
     lines = [first + parts[0]]
     for part in parts[1:]:
-        if len(lines[-1]) + len(part) < _WIDTH:
+        if len(lines[-1]) + len(part) < _WIDTH - margin:
             lines[-1] += f" {part}"
         else:
             lines.append(later + part)
