@@ -51,9 +51,9 @@ def pandapower_voltages(network):
     net = network.to_pandapower()
     try:
         return in_pandapower(net)[0]
-    except pandapower.LoadflowNotConverged:  # from its own start
+    except pandapower.LoadflowNotConverged:  # from its own start, or so closely
         vm, va = ([float(getattr(b, name)) for b in network.buses] for name in ("vm", "va_deg"))
-        return in_pandapower(net, init_vm_pu=vm, init_va_degree=va)[0]
+        return in_pandapower(net, 1e-7, init_vm_pu=vm, init_va_degree=va)[0]
 
 
 def standard_cases():

@@ -15,11 +15,11 @@ def phasors(buses, sizes, degrees):
     return dict(zip(map(int, buses), turned.tolist(), strict=True))
 
 
-def in_pandapower(net, **options):
+def in_pandapower(net, tolerance=1e-9, **options):
+    """The tolerance is in per unit, and a feeder's smallest loads may be 1e-5 of its base."""
     import pandapower
 
-    # Its tolerance is in per unit, and a feeder's smallest loads are 1e-5 of its base.
-    pandapower.runpp(net, numba=False, tolerance_mva=1e-9, max_iteration=30, **options)
+    pandapower.runpp(net, numba=False, tolerance_mva=tolerance, max_iteration=30, **options)
     found = net.res_bus
     return phasors(found.index, found.vm_pu, found.va_degree), net.res_ext_grid.p_mw.sum()
 

@@ -1,9 +1,10 @@
-"""A grid with whole feeders in it, bus by bus, to compare with one that holds their models."""
+"""Full networks, bus by bus, to compare with those that hold models of feeders or areas."""
 
 from dataclasses import replace
 from fractions import Fraction
 
 import algpf
+from algpf.grid.model.outages import parse_outages
 from tests.networks import supplies
 
 
@@ -37,3 +38,33 @@ def joint_network(grid, feeder, megawatts):
             for b in feeder.branches
         ]
     return grid.replace(buses=buses.values(), branches=branches)
+
+
+def largest_gap(area, reduced, full):
+    """Return how far the flows into the rest are from the full network's, in MW or Mvar."""
+    ours, theirs = voltages(reduced), voltages(full)
+    rest = full.replace(
+        buses=[bus for bus in full.buses if bus.id not in area.buses],
+        branches=[b for b in full.branches if not {b.from_bus, b.to_bus} & {*area.buses}],
+        generators=[unit for unit in full.generators if unit.bus not in area.buses],
+    )
+    first, second = (supplies(rest, [found[n] for n in rest.index]) for found in (ours, theirs))
+    gaps = [first[number] - second[number] for number in first]
+    return max(max(abs(gap.real), abs(gap.imag)) for gap in gaps) * area.base_mva
+
+
+def area_gaps(area, full):
+    """Return that gap after each outage outside, or None where the model leaves its ranges.
+
+    The outages that lose the slack are left out: the full network's next one may be in the area.
+    """
+    reduced, gaps = area.reduced(), {}
+    for outage in parse_outages(reduced, "all"):
+        ours, theirs = (n.without(*parse_outages(n, outage.name)) for n in (reduced, full))
+        if theirs.slacks == full.slacks:
+            try:
+                gaps[outage.name] = largest_gap(area, ours, theirs)
+            except algpf.InputError as error:
+                assert "is outside the model" in str(error)
+                gaps[outage.name] = None
+    return gaps

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Mapping
 from fractions import Fraction
+from itertools import dropwhile
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -64,7 +65,8 @@ def _from_file(path: Path) -> PlainTable:
         page = pages[0]
     else:
         page = plain_page(read_text(path), source)
-    header, *rows = page.rows or [Row(source, [])]
+    below_titles = [*dropwhile(lambda row: len(row.cells) == 1, page.rows)]
+    header, *rows = below_titles or page.rows or [Row(source, [])]
     width = len(header.cells)
     for row in (row for row in rows if len(row.cells) > width):
         raise InputError(f"{row.place}: there are {len(row.cells)} values for {width} columns.")

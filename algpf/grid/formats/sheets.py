@@ -139,11 +139,15 @@ def text_page(text: str, source: str) -> Page:
 
 
 def plain_page(text: str, source: str) -> Page:
-    """Return the rows of one table with any columns. Its first line tells the delimiter."""
+    """Return the rows of one table with any columns. Its first lines tell the delimiter."""
     first = text.lstrip().partition("\n")[0]
     if said := re.fullmatch(r'"?sep=(.)"?', first):  # as Excel is told the delimiter
         return Page("", _rows(text.replace(first, "", 1), said[1], source), said[1])
-    delimiter = max(_DELIMITERS, key=first.count)
+    lines = [line for line in text.split("\n", 20)[:20] if line.strip()]
+    # A title may come first, and decimal commas are not in the header.
+    delimiter = max(
+        _DELIMITERS, key=lambda mark: (sum(mark in x for x in lines), first.count(mark))
+    )
     return Page("", _rows(text, delimiter, source), delimiter)
 
 

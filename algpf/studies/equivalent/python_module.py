@@ -84,10 +84,9 @@ class Module:
     def __init__(self, ranges: Sequence[Range], base_mva: float) -> None:
         self._taken = {each.name for each in ranges}
         self._locals: dict[str, str] = {}
-        ends = (
-            f"""    "{r.name}": ({r.low!r}, {'float("inf")' if r.high is None else repr(r.high)}),"""
-            for r in ranges
-        )
+        highs = ('float("inf")' if each.high is None else repr(each.high) for each in ranges)
+        pairs = zip(ranges, highs, strict=True)
+        ends = (f'    "{each.name}": ({each.low!r}, {high}),' for each, high in pairs)
         self._constants = ["\n".join([f"BASE_MVA = {base_mva!r}", "RANGES = {", *ends, "}"])]
         self._tables: list[str] = []
         self._functions: list[str] = []

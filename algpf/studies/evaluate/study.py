@@ -86,7 +86,7 @@ def _inputs(table: PlainTable, ranges: Sequence[Range]) -> tuple[Floats, list[st
     for k, each in enumerate(ranges):
         if table.position(each.name) is None:
             values[k] = each.value
-            notes.append(f"The table has no column {each.name}, which stays at {each.value:g}.")
+            notes.append(f"{WARNING}No column is called {each.name}, so it is {each.value:g}.")
             continue
         for row, value in enumerate(table.numbers(each.name)):
             if value is None or abs(value) > 10**100:

@@ -91,7 +91,9 @@ def test_a_table_with_parts_of_loads_and_paths_beside_it(tmp_path, cli):
     (folder := tmp_path / "study").mkdir()
     algpf.load("case33bw").save(folder / "own.m")
     algpf.equivalent("case33bw", closed_form=True).save(folder / "saved.json")
-    (folder / "t.csv").write_text("Bus;Feeder;MW\n5;own.m;40,5\n7;saved.json;\n9;./own.m;25\n")
+    (folder / "t.csv").write_text(
+        "Feeders of 2030\nBus;Feeder;MW\n5;own.m;40,5\n7;saved.json;\n9;./own.m;25\n"
+    )
     outputs = "--output", tmp_path / "out.m", "--output", tmp_path / "out.csv"
     answer = cli("attach", "case9", folder / "t.csv", "--json", *outputs).json()
     assert list(answer["models"]) == ["own.m", "saved.json"]

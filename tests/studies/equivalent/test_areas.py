@@ -8,9 +8,7 @@ from other_programs import in_andes, in_pandapower
 
 import algpf
 from algpf import InputError
-from algpf.grid.model.outages import parse_outages
-from tests.joint import slack_mw, voltages
-from tests.networks import supplies
+from tests.joint import area_gaps, largest_gap, slack_mw
 
 
 @cache
@@ -18,31 +16,11 @@ def new_england():
     return algpf.equivalent("case39", ties=[4, 9, 14])
 
 
-def after(network, name):
-    return network.without(*parse_outages(network, name))
-
-
-def largest_gap(area, reduced, full):
-    """Return how far the flows into the rest are from the full network's, in MW or Mvar."""
-    ours, theirs = voltages(reduced), voltages(full)
-    rest = full.replace(
-        buses=[bus for bus in full.buses if bus.id not in area.buses],
-        branches=[b for b in full.branches if not {b.from_bus, b.to_bus} & {*area.buses}],
-        generators=[unit for unit in full.generators if unit.bus not in area.buses],
-    )
-    first, second = (supplies(rest, [found[n] for n in rest.index]) for found in (ours, theirs))
-    gaps = [first[number] - second[number] for number in first]
-    return max(max(abs(gap.real), abs(gap.imag)) for gap in gaps) * area.base_mva
-
-
 def test_each_outage_outside_gives_the_flows_of_the_full_network():
-    area, full = new_england(), algpf.load("case39")
-    reduced = area.reduced()
-    names = [outage.name for outage in parse_outages(reduced, "all")]
-    assert len(names) == 17
-    assert "8-9" in names  # which leaves bus 9 joined through the area alone
-    for name in {*names} - {"6-31", "gen31"}:  # the full network's next slack is in the area
-        assert largest_gap(area, after(reduced, name), after(full, name)) < 0.1, name
+    gaps = area_gaps(new_england(), algpf.load("case39"))
+    assert len(gaps) == 15
+    assert "8-9" in gaps  # which leaves bus 9 joined through the area alone
+    assert max(gaps.values()) < 0.1
 
 
 def test_margins_after_outages_are_those_of_the_full_network():

@@ -7,14 +7,15 @@ import numpy as np
 import pytest
 
 import algpf
+from tests.studies.equivalent.test_closed_forms import laterals
 from tests.studies.equivalent.test_segments import generating, sunny
 
 VALLEY = Path(__file__).parents[3] / "docs/valley.dss"
 
 
-def two_feeders():
-    buses = [{"id": 1, "type": "slack"}, {"id": 2, "pd": 0.2}, {"id": 3, "pd": 0.3, "qd": 0.1}]
-    return algpf.Network(buses, [{"from_bus": 1, "to_bus": k, "r": 0.1, "x": 0.3} for k in (2, 3)])
+def summed():
+    ranges = {"s": (-1, 1), "V": (0.9, 1.1)}
+    return algpf.equivalent(laterals(0.05), ["s"], at=2, closed_form=True, ranges=ranges)
 
 
 def awkward_names():
@@ -26,9 +27,9 @@ def awkward_names():
 
 MODELS = {
     "plain": lambda: algpf.equivalent("case33bw", closed_form=True),
-    "summed": lambda: algpf.equivalent(two_feeders(), closed_form=True),
+    "summed": summed,
     "in segments": sunny,
-    "in segments of V": lambda: generating(18),
+    "in segments of V": lambda: generating(25),
     "regulated": lambda: algpf.equivalent(VALLEY, closed_form=True, controls="follow"),
     "with awkward names": awkward_names,
 }
