@@ -45,6 +45,7 @@ _CASES = {".m", ".raw"}
         "--tolerance", "E", "Its largest error, as a share of the load; 1e-4 unless controls act."
     ),
     Option("--zip", "LO HI", "Fit ZIP and exponential models over this V.", float),
+    Option("--switch-pv", "", "Let the generators inside switch to PQ at their reactive limits."),
     *(*CURVES, FAMILY, *FEEDER, DEFINE, SET, JSON),
     files(
         "its curves (.csv), its formulas (.tex, .txt), the fits as functions (.py) "

@@ -303,7 +303,7 @@ def _devices(
 
     fitted = [device for load, inputs in models for device in devices_of(load, inputs)]
     for load, _ in models:
-        _require_same_generators(network, load, switching)
+        _require_within_reach(network, load, switching)
     controls = controls_of(network) if network.follows_controls else Controls({}, [], [])
     generators = generator_devices(network, setpoints, switching)
     ties = [AreaTie(area, tie, lam) for area, lam in areas for tie in area.ties]
@@ -313,13 +313,18 @@ def _devices(
     return connect(devices, network.number, None, defined_values(network), free), taps
 
 
-def _require_same_generators(network: NetworkData, load: ModelLoad, switching: bool) -> None:
-    """A model's generators either hold their voltages or switch, as they did in its fit."""
-    place = f"the generators inside the closed-form load at bus {load.bus}"
+def _require_within_reach(network: NetworkData, load: ModelLoad, switching: bool) -> None:
+    """Refuse to move the generators or the controls that a model holds still."""
+    place = f"inside the closed-form load at bus {load.bus}"
     if switching and any(inner.kind == "reactive" for inner in load.inner):
         raise InputError(
-            f"{network.name}: --switch-pv cannot reach {place}. Fit the model with --switch-pv, "
-            "or let their reactive limits end the margin with --limit reactive."
+            f"{network.name}: --switch-pv cannot reach the generators {place}. Fit the model with "
+            "--switch-pv, or let their reactive limits end the margin with --limit reactive."
+        )
+    if network.follows_controls and load.formula.controls == "hold":
+        raise InputError(
+            f"{network.name}: --controls follow cannot reach the controls {place}. Fit the model "
+            "with --controls follow."
         )
 
 

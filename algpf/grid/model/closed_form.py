@@ -185,6 +185,7 @@ class Formula:
     The nominal active load is `demand` times 1, lam and the others. If the feeder `generates`, it
     holds active generation that lam does not move. If it `switches_pv`, its generators leave their
     set-points at their reactive limits. If it has `controls`, they were held or followed.
+    If it has `outage_ratings`, some of its branches have a rating b or c, which it leaves out.
 
     Pieces with segments are not summed. They come in order, and only one holds at each point.
     """
@@ -196,6 +197,7 @@ class Formula:
     generates: bool
     switches_pv: bool = field(default=False, kw_only=True)
     controls: Literal["hold", "follow"] | None = field(default=None, kw_only=True)
+    outage_ratings: bool = field(default=False, kw_only=True)
 
     def __post_init__(self) -> None:
         count, names = len(self.ranges), self.params
@@ -346,6 +348,11 @@ class ModelLoad:
     @property
     def inner(self) -> list[Inner]:
         return [each for piece in self.formula.pieces for each in piece.inner]
+
+    @property
+    def has_plants(self) -> bool:
+        """Whether there are generators inside that regulate a voltage."""
+        return self.formula.switches_pv or any(each.kind == "reactive" for each in self.inner)
 
     def drawn(self, voltage: Fraction) -> tuple[float, float]:
         """Return P and Q at a voltage, or at the nearest point that the formula holds at."""

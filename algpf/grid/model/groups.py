@@ -95,6 +95,9 @@ def _loads(network: NetworkData, name: str, buses: list[Bus]) -> Rates:
 
 def _outputs(network: NetworkData, name: str, buses: list[Bus]) -> Rates:
     """In proportion to their outputs, or equally if all are idle. A slack only balances."""
+    generating = {load.bus for load in network.models if load.formula.generates}
+    if modelled := generating & {bus.id for bus in buses}:
+        raise InputError(f"{name} cannot reach the closed-form load at bus {min(modelled)}.")
     plants = [bus for bus in buses if network.generators_at(bus.id)]
     if not plants:
         raise InputError(f"{name} has no generator in service.")

@@ -182,6 +182,11 @@ def _with_main_slacks(
 
 def after_outage_ratings(network: AnyNetwork, letter: str) -> tuple[AnyNetwork, int]:
     """Return a network whose ratings are its b or c ones, and how many branches lack those."""
+    for load in (load for load in network.models if load.formula.outage_ratings):
+        raise InputError(
+            f"--outage-rating {letter} cannot reach inside the closed-form load at bus {load.bus}, "
+            "which keeps rating a only."
+        )
     other = [getattr(branch, f"rate_{letter}") for branch in network.all_branches]
     pairs = list(zip(network.all_branches, other, strict=True))
     lacking = sum(bool(branch.in_service and branch.rate_a and not own) for branch, own in pairs)

@@ -126,6 +126,7 @@ def without_buses(
     A defined parameter that reached the buses goes too, unless it is `modelled`.
     """
     lost = {each.name for each in _definitions(network, leaders, inside=True) if each.rates}
+    lost |= {name for load in network.models if load.bus in leaders for name in load.formula.params}
     behind = {bus.id for bus in network.all_buses if network.leader(bus.id) in leaders}
     return network.replace(
         buses=[bus for bus in network.all_buses if bus.id not in behind],

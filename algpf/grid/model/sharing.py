@@ -20,6 +20,11 @@ Shares = tuple[tuple[int, Mapping[int, Fraction]], ...]
 
 def parse_sharing(network: NetworkData, given: Sharing) -> Sharing:
     """Return a rule as it is, and factors as a dictionary."""
+    for load in (load for load in network.models if given in RULES and load.has_plants):
+        raise InputError(
+            f"--share-slack {given} cannot reach the generators inside the closed-form load at bus "
+            f"{load.bus}. Give the others' factors, as in 1:2,3:1."
+        )
     if given is None or given in RULES:
         return given
     pairs: list[Any] = list(given.items()) if isinstance(given, Mapping) else []

@@ -61,7 +61,8 @@ def absent_notes(solver: Solver, limits: Limits, settings: Collection[str] = ())
     model, switches = solver.model, bool(solver.model.circuit.governed)
     pieces = [piece for load in model.network.models for piece in load.formula.pieces]
     present |= {inner.kind for piece in pieces for inner in piece.inner}
-    if switches:
+    switching_inside = [load.bus for load in model.network.models if load.formula.switches_pv]
+    if switches or switching_inside:
         present.add("reactive")
     given = {kind: name for name in settings if (kind := limit_kind(name))}
     given |= {name: name for name in settings if name == "unbalance"}
@@ -73,7 +74,7 @@ def absent_notes(solver: Solver, limits: Limits, settings: Collection[str] = ())
     sides = {limit.end for limit in everything if limit.kind == "voltage"}
     if len(sides) == 1 and not pieces:
         missing.insert(0, f"{'lower' if 1 in sides else 'upper'} voltage limits")
-    if model.switching and not switches:
+    if model.switching and not (switches or switching_inside):
         missing.append("reactive limits at which a PV bus could switch")
     notes = [f"Not applied, as the case has none: {'; '.join(missing)}."] if missing else []
     notes += [
@@ -83,4 +84,9 @@ def absent_notes(solver: Solver, limits: Limits, settings: Collection[str] = ())
     ]
     if limits.kinds:
         notes += [f"No limit is watched inside {area.name}." for area in model.network.areas]
+    if switching_inside and not model.switching:
+        notes.append(
+            f"The generators inside the model at bus {some(switching_inside)} switch to PQ even "
+            "without --switch-pv, as they did when it was fitted."
+        )
     return [WARNING + note for note in notes]

@@ -29,6 +29,7 @@ class Source:
     zip_ranges: tuple[ZipRange, ...] = ()
     phases: FeederData | None = None
     areas: tuple[AreaLoad, ...] = ()
+    follows_controls: bool = False
 
     @staticmethod
     def _late_types() -> tuple[type, ...]:
@@ -45,7 +46,14 @@ class Source:
             return Source(kept.name, kept.base_mva, (), (), (), phases=kept.phases)
         tables = network.all_buses, network.all_branches, network.all_generators
         more = network.definitions, network.models, network.zip_ranges
-        return Source(network.name, network.base_mva, *tables, *more, areas=network.areas)
+        return Source(
+            network.name,
+            network.base_mva,
+            *tables,
+            *more,
+            areas=network.areas,
+            follows_controls=network.follows_controls,
+        )
 
     def network(self) -> Network:
         if self.phases is not None:
@@ -62,4 +70,5 @@ class Source:
             models=self.models,
             zip_ranges=self.zip_ranges,
             areas=self.areas,
+            follows_controls=self.follows_controls,
         )

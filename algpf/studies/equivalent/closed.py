@@ -258,6 +258,7 @@ class ClosedForm(Formula):
         if (usual := self.regulation) is not None:
             rows.append(["  P in the regulating range", f"{usual.p_error:.1e}", "of the same"])
             rows.append(["  Q in the regulating range", f"{usual.q_error:.1e}", "of the same"])
+        if usual is not None and usual.dead_band:
             rows.append(["  dead band there", f"{usual.dead_band:.1e}", "of the same, either way"])
         if self.phase_error is not None:
             rows.append(["  of one phase", f"{self.phase_error:.1e}", "of the same"])
@@ -280,10 +281,14 @@ class ClosedForm(Formula):
         )
 
     def _regulation_lines(self, usual: Regulation) -> list[str]:
+        against = "full power flows, on slow walks from all sides"
+        if usual.dead_band:
+            against = (
+                "the stepping controls, on slow walks from all sides, and include their dead bands"
+            )
         lines = paragraph(
             f"The regulating range is {', '.join(map(str, usual.ranges))}. Errors are measured "
-            "against the stepping controls, on slow walks from all sides, and include their dead "
-            f"bands. {self._at_the_case()}"
+            f"against {against}. {self._at_the_case()}"
         )
         if not usual.steps:
             return lines

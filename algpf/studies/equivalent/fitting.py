@@ -238,7 +238,7 @@ class Job:
         pairs = zip(by_phase[::2], by_phase[1::2], strict=True)
         self._phases = tuple(replace(piece, p=active, q=reactive) for active, reactive in pairs)
         inner = []
-        for k in _critical(feeder.inner, values[:, 2:], self.tolerance / 20):
+        for k in critical(feeder.inner, values[:, 2:], self.tolerance / 20):
             self.run.check()
             each, column = feeder.inner[k], values[:, 2 + k]
             weight = each.weight if self._scaled else 1
@@ -300,7 +300,7 @@ def _rivals(network: Network, rays: Sequence[Ray]) -> list[int]:
     return [network.buses[k].id for k in weakest if sags[:, k].min() < BYSTANDER]
 
 
-def _critical(inner: Sequence[Inner], values: Floats, gap: float) -> list[int]:
+def critical(inner: Sequence[Inner], values: Floats, gap: float) -> list[int]:
     """Return few quantities among which, in every row, is the extreme one and the tightest."""
     kinds = np.array([each.role for each in inner])
     low, high = (np.array([getattr(e, side) or np.nan for e in inner]) for side in ("low", "high"))

@@ -33,7 +33,7 @@ def draw(form: ClosedForm, part: Network, title: str) -> Figure:
     for k, (label, site) in enumerate(_sites(form).items()):
         ray = feeder.ray(np.array(site), _SHARES, form.ranges[1].high or math.inf, rooted)
         v, lam = np.full(len(ray.lam), site[0]), ray.lam
-        lowest = form.inner("voltage", v, lam, site[1:]).min(axis=0)
+        lowest = np.nanmin(form.inner("voltage", v, lam, site[1:]), axis=0)
         fitted = scales * [*form.powers(v, lam, site[1:]), lowest]
         true = scales * [*ray.values.T[:2], np.sqrt(ray.values[:, inner].min(axis=1))]
         held = lam <= NEAR_NOSE * ray.end

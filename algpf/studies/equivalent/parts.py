@@ -5,7 +5,6 @@ from dataclasses import replace
 from fractions import Fraction
 from typing import TypeVar
 
-from algpf.grid.model.circuit import refuse_models
 from algpf.grid.model.closed_form import MOST_INPUTS, ModelLoad, Range
 from algpf.grid.model.elements import ONE, ZERO
 from algpf.grid.model.parameters import (
@@ -27,7 +26,6 @@ from algpf.runtime.run import Run
 from algpf.studies.common.choices import Ranges, parse_ranges, real
 from algpf.studies.common.exports import at_operating_voltages
 from algpf.studies.equivalent.closed import ClosedForm
-from algpf.studies.equivalent.time_scales import follows
 
 Label = TypeVar("Label", bound=int | str)
 
@@ -53,14 +51,14 @@ def model_of(
     tolerance: float | None,
     run: Run,
     reached: float = 1.0,
+    switching: bool = False,
 ) -> tuple[ClosedForm, list[str]]:
     """Fit a part in V, lam and `params`. By default V goes below what the parent has `reached`."""
     from algpf.studies.equivalent.frozen import closed_form, collapses_alike
     from algpf.studies.equivalent.regulated import regulated_form
-    from algpf.studies.equivalent.samples import NoSolutionError, Sampler
+    from algpf.studies.equivalent.samples import NoSolutionError, Sampler, controls_in
 
-    refuse_models(part)
-    for name in (each.name for each in part.definitions if not each.rates and each.name in params):
+    for name in (name for name in params if is_idle(part, name)):
         raise InputError(f"--param {name} moves nothing in {part.name}.")
     if not part.pq and not part.pv:
         raise InputError(f"{part.name} has only slack buses, so there is nothing to reduce.")
@@ -80,18 +78,25 @@ def model_of(
         for p in parameters
         if p.kind in ("Pd", "Qd")
     ]
-    if part.pv:
-        notes.append("The generators inside hold their voltage whatever their reactive limits.")
+    if part.pv and not switching:
+        notes.append(
+            "The generators inside hold their voltage whatever their reactive limits. "
+            "--switch-pv models those."
+        )
+    if part.models:
+        notes.append("The errors are against the part as given: those of its models add to them.")
     notes += zip_notes(part, ["lam"])
     high = max(_HIGHEST_VOLTAGE, round(1.1 * voltage, 2))
     lows = [min(_LOWEST_VOLTAGES[0], round(0.9 * min(reached, voltage), 2)), *_LOWEST_VOLTAGES[1:]]
     if len(rest) > 2:
         lows = [min(_CROWDED_VOLTAGE, round(0.9 * min(reached, voltage), 2)), _LOWEST_VOLTAGES[-1]]
-    if follows(part):
-        spans = [Range("V", *given.get("V", (lows[0], high)), voltage), *rest]
-        form, more = regulated_form(part, spans, given, tolerance, run)
+    sampler = Sampler(
+        part, [Range("V", *given.get("V", (lows[0], high)), voltage), *rest], run, switching
+    )
+    is_bent = any(piece.corners for load in part.models for piece in load.formula.pieces)
+    if controls_in(part) == "follow" or (switching and sampler.model.circuit.governed) or is_bent:
+        form, more = regulated_form(sampler, given, tolerance, run)
         return form, [*more, *notes]
-    sampler = Sampler(part, [Range("V", lows[0], high, voltage), *rest], run)
     if len(rest) == 1 and sampler.scales:
         lows = [_ANY_VOLTAGE]
     elif sampler.model.phases and "V" not in given:  # phases often take turns to collapse
@@ -118,16 +123,25 @@ def model_of(
             run.check()
             if tolerance or not sampler.solver.switches.passable.any():
                 raise
-            form, more = regulated_form(part, [Range("V", *span, voltage), *rest], given, None, run)
+            form, more = regulated_form(sampler, given, None, run)
             more.append("The loads leave their laws, so the formula is in pieces, as if regulated.")
             break
     return form, [*more, *notes, *([narrowed] if wider and span != wider[0] else [])]
+
+
+def is_idle(part: Network, name: str) -> bool:
+    """Tell whether a parameter is defined, but moves nothing in a part."""
+    if any(name in load.formula.params for load in part.models):
+        return False
+    return any(each.name == name and not each.rates for each in part.definitions)
 
 
 def _range(part: Network, parameter: Parameter, given: Mapping[str, Sequence[float]]) -> Range:
     name, value = parameter.name, float(value_of(part, parameter.name))
     if name in given:
         return Range(name, given[name][0], given[name][1], value)
+    for held in (r for load in part.models for r in load.formula.ranges[2:] if r.name == name):
+        return replace(held, value=value)
     if parameter.kind == "defined":
         return Range(name, min(value, 0.0), max(value, 1.0), value)
     if not value:
@@ -137,25 +151,46 @@ def _range(part: Network, parameter: Parameter, given: Mapping[str, Sequence[flo
     return Range(name, low, high, value)
 
 
-def parts_at(network: Network, buses: Sequence[Label], run: Run) -> dict[Label, Network]:
+def parts_at(
+    network: Network, buses: Sequence[Label], run: Run, switching: bool = False
+) -> dict[Label, Network]:
     """Return what lies behind each of some cutting buses, at its operating voltage."""
-    outcome, parts = operating_point(network, run), {}
+    outcome, parts = operating_point(network, run, switching), {}
     for bus in buses:
         part = network.behind(bus, outcome.voltages if outcome.converged else None)
+        if network.follows_controls:
+            _require_own_controls(network, part)
         parts[bus] = part.replace(notes=(*outcome.notes, *part.notes)) if outcome.notes else part
     return parts
 
 
-def nose_voltages(network: Network, run: Run) -> dict[int, float]:
+def _require_own_controls(network: Network, part: Network) -> None:
+    """Refuse a part whose controls watch a bus outside it, or the other way round."""
+    inside = part.index.keys() - part.slacks
+    controls = [(b.tap_control, {b.from_bus, b.to_bus}) for b in network.branches if b.tap_control]
+    shunts = [(each, {bus.id}) for bus in network.buses for each in bus.shunt_controls]
+    for control, own in (*controls, *shunts):
+        watched = control.regulated
+        if watched is None or network.leader(watched) in part.slacks:
+            continue
+        if (network.leader(watched) in inside) != bool(own & inside):
+            raise InputError(
+                f"a control at bus {min(own)} regulates bus {watched}, and only one of them is in "
+                f"{part.name}. Cut elsewhere, or use --controls hold."
+            )
+
+
+def nose_voltages(network: Network, run: Run, switching: bool = False) -> dict[int, float]:
     """Return each bus's voltage where the whole network collapses, if that can be found."""
-    section = Section(solver_for(network, parse_parameters(network, ["lam"]), run), [ZERO], [ONE])
+    solver = solver_for(network, parse_parameters(network, ["lam"]), run, switching)
+    section = Section(solver, [ZERO], [ONE])
     try:
         start = section.solver.first_solution(section.solver.relieved())
         stop = None if start is None else section.towards(start, float("inf"))
     except AlgpfError:
         run.check()
         stop = None
-    if stop is None or stop.cause != "fold":
+    if stop is None or not stop.collapses:
         return {}
     sizes = abs(section.model.voltages(stop.state.z))
     return dict(zip(network.index, sizes.tolist(), strict=True))
@@ -164,7 +199,9 @@ def nose_voltages(network: Network, run: Run) -> dict[int, float]:
 def reduced(network: Network, forms: Mapping[int, ClosedForm]) -> Network:
     """Return a network with these models in place of the parts behind their buses."""
     names = {name for form in forms.values() for name in form.params}
-    return attached(without_parts(network, forms, names), forms, network.base_mva)
+    return attached(
+        without_parts(network.with_controls("hold"), forms, names), forms, network.base_mva
+    )
 
 
 def attached(parent: Network, forms: Mapping[int, ClosedForm], base_mva: Fraction) -> Network:

@@ -14,15 +14,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from algpf.grid.model.closed_form import Formula, InnerKind, Piece, Range
-from algpf.grid.network import Network
 from algpf.numerics.corner_fit import CornerFit, find_corners
 from algpf.numerics.sparse_fit import Monomials, SparseFit, corners, rounded_up, spread
-from algpf.numerics.terms import Floats
+from algpf.numerics.terms import Floats, Indices
 from algpf.runtime.assurance import WARNING
 from algpf.runtime.errors import LimitError
 from algpf.runtime.run import Run
 from algpf.studies.equivalent.closed import ClosedForm, Regulation
 from algpf.studies.equivalent.driver import Search, drive, stated, verdict
+from algpf.studies.equivalent.fitting import critical
 from algpf.studies.equivalent.samples import Sampler, base_load, formula_of
 from algpf.studies.equivalent.walks import Track, Walker
 
@@ -45,18 +45,15 @@ _EFFORTS = (
 
 
 def regulated_form(
-    network: Network,
-    ranges: Sequence[Range],
-    given: Collection[str],
-    tolerance: float | None,
-    run: Run,
+    sampler: Sampler, given: Collection[str], tolerance: float | None, run: Run
 ) -> tuple[ClosedForm, list[str]]:
-    """Return a model that holds in `ranges`, and meets a tolerance in the regulating range.
+    """Return a model that holds in all its ranges, and meets a tolerance in the regulating range.
 
     That is the whole of each range that was `given`.
     """
+    network, ranges = sampler.network, sampler.ranges
     usual = [each if each.name in given else _usual(each) for each in ranges]
-    job = _Job(Sampler(network, ranges, run), usual, run)
+    job = _Job(sampler, usual, run)
     job.survey()
     band = job.dead_band()
     job.tolerance = tolerance or rounded_up(
@@ -68,6 +65,8 @@ def regulated_form(
     assert form.regulation is not None
     error = max(form.regulation.p_error, form.regulation.q_error)
     reason = f"The controls' dead bands alone leave {band.max():.2g}."
+    if not band.any():
+        reason = "The feeder bends more than a short formula follows."
     useless = {} if tolerance else {"useless": max(_USELESS, 2 * job.tolerance)}
     return form, [
         *verdict(network.name, error, job.tolerance, place, reason, **useless),
@@ -114,7 +113,7 @@ class _Job:
         at, powers = track.at[kept], track.powers[kept, :2] / self._base
         at = at / [(r.high or 0) - r.low for r in self.usual]
         band = np.zeros(2)
-        if not self.walker.solver.switches.transitions["jumps"].any():
+        if not self.walker.has_steps:
             return band
         for centre in at[:: 1 + len(at) // 400]:
             near = abs(at - centre).max(axis=1) < _NEIGHBOURS * (len(centre) - 1)
@@ -136,8 +135,13 @@ class _Job:
         target, steps = min(aim, _FINEST / 2), self.largest_steps()
         scales = 1 / np.maximum(self.dead_band() + steps * (0, 2), target)
         values = track.powers[:, :2] * scales / self._base
-        planes = find_corners(points[:, used], across, values, weights, 0.5)
-        piece = replace(piece, corners=tuple(self._corner(plane, across) for plane in planes))
+        powers = np.eye(across.shape[1], dtype=int)
+        if not self.walker.has_steps:  # without a dead band, it shows that a corner is curved
+            powers = np.vstack([powers, powers[0] * 2, powers[0] + powers[1]])
+        columns, curved = np.prod(across[:, None] ** powers, axis=2), len(powers) - across.shape[1]
+        planes = find_corners(points[:, used], columns, values, weights, 0.5, curved)
+        found = (self._corner(plane, columns, powers) for plane in planes)
+        piece = replace(piece, corners=tuple(found))
         points = np.column_stack(piece.point(v, lam, others, self.ranges))
         weighted = partial(CornerFit, points, used=used, corners=len(planes), rooted=used[-1])
         fit, target = weighted(weights), target * self._base
@@ -147,8 +151,12 @@ class _Job:
         phases = [fit(column, target, _SHORT) for column in track.powers.T[2:]]
         pairs = zip(phases[::2], phases[1::2], strict=True)
         self._phases = [replace(piece, p=active, q=reactive) for active, reactive in pairs]
-        inner = []
-        for each, squares in zip(self.walker.inner, track.extremes.T, strict=True):
+        inner, every = [], self.walker.inner
+        is_grouped = self.walker.is_grouped
+        for k in (
+            range(len(every)) if is_grouped else critical(every, track.extremes, _INNER_AIM / 4)
+        ):
+            each, squares = every[k], track.extremes[:, k]
             slopes = 0.5 / np.sqrt(np.maximum(abs(squares), 0.04))  # of the root that users see
             inner.append(
                 replace(each, terms=weighted(weights * slopes)(squares, _INNER_AIM, _SHORT))
@@ -184,7 +192,11 @@ class _Job:
         kinds, misses = np.array([each.kind for each in walker.inner]), {}
         for kind in (kind for kind in _MEASURED if kind in kinds):
             true = np.sqrt(np.maximum(track.extremes[:, kinds == kind], 0)).T
-            misses[kind] = abs(formula.inner(kind, v, lam, others) - true).max(axis=0)
+            fitted = formula.inner(kind, v, lam, others)
+            if not walker.is_grouped:
+                extremes = (np.min, np.max) if kind == "voltage" else (np.max,)
+                true, fitted = (np.array([f(rows, 0) for f in extremes]) for rows in (true, fitted))
+            misses[kind] = abs(fitted - true).max(axis=0)
         limits = [abs(float(self._limit_at(at)) / at[1] - 1) for at in self._noses]
         gaps += self.largest_steps()  # on another way, one more bank may have switched
         p_error, q_error = map(stated, gaps[usual].max(axis=0))
@@ -208,7 +220,7 @@ class _Job:
                 p_error,
                 q_error,
                 stated(misses["voltage"][usual].max()),
-                rounded_up(band.max(), 2),
+                rounded_up(band.max(), 2) if band.any() else 0.0,
                 steps,
             ),
         )
@@ -328,7 +340,7 @@ class _Job:
         weights: Floats = 1 / (1 + 12 * np.minimum(_beyond(self.usual, track.at), 0.5))
         return np.asarray(np.where(self._is_held(track.at), weights, weights / 4))
 
-    def _corner(self, plane: Floats, across: Floats) -> Monomials:
+    def _corner(self, plane: Floats, across: Floats, powers: Indices) -> Monomials:
         """Write a plane in lam, V - 1 and the rest, so that its corner is 0 in the case."""
         v, lam, *others = self.walker.place(self.walker.home)
         rest = Piece(False, None, (), (), ()).variables(v, others, self.ranges)
@@ -336,12 +348,11 @@ class _Job:
         plane = plane / abs(
             plane[2] if effects[1] > effects.max() / 20 else plane[1 + effects.argmax()]
         )
-        if plane @ [1, lam, *rest] > 0:
+        powers = np.vstack([0 * powers[0], powers])
+        if plane @ np.prod(np.array([lam, *rest]) ** powers, axis=1) > 0:
             plane = -plane
-        powers = map(tuple, np.eye(len(plane), dtype=int)[:, 1:].tolist())
-        return tuple(
-            (round(c, 5), k) for c, k in zip(plane.tolist(), powers, strict=True) if round(c, 5)
-        )
+        terms = zip(plane.tolist(), map(tuple, powers.tolist()), strict=True)
+        return tuple((round(c, 5), k) for c, k in terms if round(c, 5))
 
     def _gaps(self, formula: Formula, track: Track, first: int = 0) -> Floats:
         v, lam, *others = track.at.T

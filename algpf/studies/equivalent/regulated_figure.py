@@ -52,7 +52,10 @@ def draw(form: ClosedForm, part: Network, title: str) -> Figure:
 
 def _sweep(form: ClosedForm, network: Network) -> Track:
     assert form.regulation is not None
-    walker, span = Walker(Sampler(network, form.ranges, Run())), form.regulation.ranges[0]
+    walker, span = (
+        Walker(Sampler(network, form.ranges, Run(), form.switches_pv)),
+        form.regulation.ranges[0],
+    )
     home, gap = walker.place(), []
     for v in (span.high, span.low, home[0]):
         reached = False

@@ -77,6 +77,7 @@ class Equivalent(Reducing, Report):
     zip_family: tuple[MemberFit, ...] = ()
     zip_phases: tuple[MemberFit, ...] = ()  # of a three-phase feeder
     time_scales: TimeScales | None = None  # of a feeder that has controls
+    switch_pv: bool = False
 
     def __call__(self, v: Any, **values: Number) -> tuple[Any, Any]:
         """Return P and Q on the operating branch. Keywords change other parameters."""
@@ -84,7 +85,7 @@ class Equivalent(Reducing, Report):
             voltages = np.asarray(v, dtype=float)
         except (TypeError, ValueError):
             raise InputError("A load model takes a voltage, or an array of voltages.") from None
-        branch = OperatingBranch(self._part(values), Run()) if values else self._branch
+        branch = self._branch_at(values) if values else self._branch
         p, q = branch.power(voltages.ravel()).reshape(2, *voltages.shape)
         return (p, q) if voltages.ndim else (float(p), float(q))
 
@@ -102,7 +103,8 @@ class Equivalent(Reducing, Report):
             raise InputError("Only the part behind a bus can be replaced. Give that bus with --at.")
         if self.closed_form is not None:
             return reduced(self.source.network(), {self.at: self.closed_form})
-        return self.attached(without_parts(self.source.network(), [self.at]), self.at)
+        held = self.source.network().with_controls("hold")
+        return self.attached(without_parts(held, [self.at]), self.at)
 
     def attached(self, parent: Case, bus: int) -> Network:
         """Return another network with the fitted model added at a bus, on its own base."""
@@ -208,7 +210,10 @@ class Equivalent(Reducing, Report):
 
     @cached_property
     def _branch(self) -> OperatingBranch:
-        return OperatingBranch(self._part({}), Run())
+        return self._branch_at({})
+
+    def _branch_at(self, values: dict[str, Number]) -> OperatingBranch:
+        return OperatingBranch(self._part(values), Run(), switching=self.switch_pv)
 
     def _part(self, values: dict[str, Number]) -> Network:
         network = self.source.network()

@@ -11,10 +11,12 @@ import numpy as np
 from algpf.grid.model.closed_form import Formula, Inner, Piece, Range
 from algpf.grid.model.controls import controls_of
 from algpf.grid.model.elements import ONE
+from algpf.grid.model.gauges import VoltageGauge
 from algpf.grid.model.parameters import has_parameter, parse_parameter
 from algpf.grid.network import Network
 from algpf.grid.operating import gauges
 from algpf.grid.operating.grids import solver_for
+from algpf.grid.operating.limits import Limits
 from algpf.grid.operating.rays import FARTHEST, FOLD, State, Stop
 from algpf.numerics.linear import System
 from algpf.numerics.newton import newton
@@ -22,6 +24,7 @@ from algpf.numerics.series import Arc, Curve
 from algpf.numerics.terms import Floats, Terms, floats
 from algpf.runtime.errors import InputError, LimitError
 from algpf.runtime.run import Run
+from algpf.studies.equivalent.nested import nested_quantities
 
 _PLACES = np.linspace(0, 1, 24)  # along an arc, to find where t is near a wanted value
 _LARGE = 400  # unknowns, beyond which a factorisation for each point would take most of the time
@@ -65,11 +68,13 @@ class Observed(NamedTuple):
 class Sampler:
     """A network with V, lam and other parameters free, of which it need not have all."""
 
-    def __init__(self, network: Network, ranges: Sequence[Range], run: Run) -> None:
+    def __init__(
+        self, network: Network, ranges: Sequence[Range], run: Run, switching: bool = False
+    ) -> None:
         self.network, self.ranges = network, ranges
         self._own = [k for k, each in enumerate(ranges) if has_parameter(network, each.name)]
         parameters = [parse_parameter(network, ranges[k].name) for k in self._own]
-        self.solver = solver_for(network, parameters, run)
+        self.solver = solver_for(network, parameters, run, switching)
         self.model = self.solver.model
         self.is_large = self.model.size > _LARGE
         self._start: State | None = None
@@ -82,21 +87,23 @@ class Sampler:
     @cached_property
     def observed(self) -> Observed:
         network, model = self.network, self.model
+        held = [] if model.switching else network.pv
         voltages = [g for g in network.voltage_gauges() if g.span[0] not in network.slacks]
         inner = [
             Inner("voltage", g.place, *_floats(g.low or None, g.high), ())
-            if g.span[0] not in model.circuit.magnitudes
+            if g.span[0] not in model.circuit.magnitudes or self._is_released(g)
             else Inner("voltage", g.place, None, None, ())
             for g in voltages
         ]
         inner += [
             Inner("reactive", f"bus {number}", *_floats(*network.output_range(number, "q")), ())
-            for number in network.pv
+            for number in held
         ]
         rated, flows = gauges.ratings(model)
         inner += [Inner("line", each.element, None, 1.0, (), each.of_current) for each in rated]
         ratings, branches = [each.value for each in rated], model.circuit.branches
-        if branches and not any(branch.ampacity for branch in branches):
+        has_flows = all(piece.flows for load in network.models for piece in load.formula.pieces)
+        if branches and has_flows and not any(branch.ampacity for branch in branches):
             ends = [(k, end) for k in range(len(branches)) for end in (0, 1)]
             rows = [row for k, end in ends for row in model.branch_flows.rated_rows(k, end)]
             flows, ratings = (
@@ -104,13 +111,28 @@ class Sampler:
                 [*ratings, *[ONE] * len(ends)],
             )
             inner += [Inner("line", branches[k].label, None, None, ()) for k, _ in ends]
-        outputs = model.outputs.select(model.phasors + model.positions(network.pv))
+        outputs = model.outputs.select(model.phasors + model.positions(held))
         polynomials = gauges.squared_voltages(model, voltages).over(outputs)
         return Observed(inner, polynomials, flows, floats(ratings))
 
-    @property
+    @cached_property
     def inner(self) -> list[Inner]:
-        return self.observed.inner
+        """The `observed` quantities, and then those inside any closed-form loads."""
+        nested = self._nested(self.first().z[None]) if self.network.models else []
+        return [*self.observed.inner, *(each for each, _ in nested)]
+
+    def _nested(self, z: Floats) -> list[tuple[Inner, Floats]]:
+        if not self.network.models:
+            return []
+        has_flows = self.observed.inner[-1].role == "flow"
+        return [
+            pair for pair in nested_quantities(self.model, z) if has_flows or pair[0].role != "flow"
+        ]
+
+    def _is_released(self, gauge: VoltageGauge) -> bool:
+        """Tell whether a PV bus has voltage limits, as it has if it switches from within them."""
+        setpoint = self.model.circuit.magnitudes[gauge.span[0]].value
+        return self.model.switching and (gauge.low or 0) <= setpoint <= (gauge.high or math.inf)
 
     @property
     def scales(self) -> bool:
@@ -148,6 +170,12 @@ class Sampler:
                 start = near
             elif gap.any():
                 moved = solver.shoot(start, gap, reach=1.0)
+                if moved.cause == "limit":
+                    end = solver.cause(moved, Limits(self.model, ()))
+                    raise NoSolutionError(
+                        f"{self.network.name} passes {end}, on the way to {self.place(site)}. "
+                        "Leave that point out with --range."
+                    )
                 if moved.cause != "reach":
                     raise self._unsolved(site)
                 start = moved.state
@@ -220,6 +248,7 @@ class Sampler:
             self.model.supplies(z),
             observed.polynomials(z),
             (flows[:, ::2] ** 2 + flows[:, 1::2] ** 2) / observed.ratings**2,
+            *(column[:, None] for _, column in self._nested(z)),
         )
         return np.hstack(values)
 
@@ -227,7 +256,7 @@ class Sampler:
         """Name a site, or a point at it."""
         names = (each.name for each in self.ranges if each.name != "lam")
         parts = [f"{name} = {value:.4g}" for name, value in zip(names, site, strict=True)]
-        return ", ".join(parts if lam is None else [*parts, f"lam = {lam:.4g}"])
+        return ", ".join(parts if lam is None else [*parts, f"lam = {round(lam, 12):z.4g}"])
 
     def first(self) -> State:
         """Return the solution at the least lam, and as near the case as the ranges allow."""
@@ -236,6 +265,7 @@ class Sampler:
         state = self.solver.first_solution([values[self._own]])
         if state is None or state.ramp is None:
             raise self._unsolved(np.delete(values, 1))
+        self.model.require_within_models(state.z)
         return state
 
     @cached_property
@@ -275,6 +305,10 @@ def formula_of(sampler: Sampler, ranges: Sequence[Range], pieces: Iterable[Piece
         switches_pv=bool(sampler.model.circuit.governed and sampler.model.switching)
         or any(each.switches_pv for each in inner),
         controls="hold" if "hold" in controls else "follow" if "follow" in controls else None,
+        outage_ratings=any(each.outage_ratings for each in inner)
+        or any(
+            {b.rate_b or b.rate_a, b.rate_c or b.rate_a} != {b.rate_a} for b in network.branches
+        ),
     )
 
 
@@ -291,6 +325,8 @@ def base_load(network: Network) -> float:
     """Return the active power of the loads, or the apparent one where that is mostly reactive."""
     loads = np.array([*network.nominal_loads(), 0j])
     p, q = float(abs(loads.real).sum()), float(abs(loads.imag).sum())
+    for load in network.models:
+        p += float(load.size) * abs(np.dot(load.formula.demand, [1, *map(float, load.values)]))
     return float(f"{(p if p > q / 4 else math.hypot(p, q)) or 1.0:.15g}")
 
 

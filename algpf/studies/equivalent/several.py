@@ -19,7 +19,7 @@ from algpf.studies.common.drawing import save
 from algpf.studies.common.reports import megawatts
 from algpf.studies.common.sources import Source
 from algpf.studies.equivalent.closed import NEAR_NOSE, ClosedForm
-from algpf.studies.equivalent.parts import model_of, nose_voltages, parts_at, reduced
+from algpf.studies.equivalent.parts import is_idle, model_of, nose_voltages, parts_at, reduced
 from algpf.studies.equivalent.reducing import Reducing
 
 if TYPE_CHECKING:
@@ -72,8 +72,9 @@ def reduce_several(
     buses: Sequence[int],
     params: Sequence[str],
     ranges: Ranges,
-    tolerance: float,
+    tolerance: float | None,
     run: Run,
+    switching: bool = False,
 ) -> Reduction:
     """Fit each part in V, lam and those of `params` that reach into it."""
     if not buses:
@@ -82,14 +83,19 @@ def reduce_several(
         for inner in buses_behind(network, bus).intersection(buses):
             raise InputError(f"--at {inner} lies behind --at {bus}. Keep one of them.")
     given = parse_ranges(ranges, parse_parameters(network, dict.fromkeys(["V", "lam", *params])))
-    parts, reached = parts_at(network, buses, run), nose_voltages(network, run)
+    parts, reached = (
+        parts_at(network, buses, run, switching),
+        nose_voltages(network, run, switching),
+    )
     own = {bus: [name for name in params if _reaches(parts[bus], name)] for bus in buses}
     for name in {*params}.difference(*own.values()):
         raise InputError(f"--param {name} moves nothing behind these buses.")
     forms, notes = {}, []
     for bus, part in parts.items():
         spans = {name: span for name, span in given.items() if name in ("V", "lam", *own[bus])}
-        forms[bus], more = model_of(part, own[bus], spans, tolerance, run, reached.get(bus, 1))
+        forms[bus], more = model_of(
+            part, own[bus], spans, tolerance, run, reached.get(bus, 1), switching
+        )
         notes += [f"Behind bus {bus}: {note}" for note in more]
     return Reduction(
         method="trace",
@@ -103,5 +109,4 @@ def reduce_several(
 
 
 def _reaches(part: Network, name: str) -> bool:
-    idle = any(each.name == name and not each.rates for each in part.definitions)
-    return has_parameter(part, name) and not idle
+    return has_parameter(part, name) and not is_idle(part, name)

@@ -87,6 +87,7 @@ def equivalent(
     family: Family = None,
     ranges: Ranges = None,
     branches: bool = False,
+    switch_pv: bool = False,
     pandapower: FilePath | None = None,
     set: Settings = None,
     define: Definitions = None,
@@ -109,6 +110,7 @@ def equivalent(
     family: Repeat the curves for values of another parameter, as in {"Qd2": [0, 0.25]}.
     ranges: The extent of the curves or of a closed form, as in {"V": (0.8, 1.2)}.
     branches: Add all other real branches to the curves.
+    switch_pv: Let the generators inside leave their set-points at their reactive limits.
     pandapower: A JSON file to which to write the reduced network for pandapower.
     """
     run = Run(**options)
@@ -119,8 +121,16 @@ def equivalent(
     is_one = (
         ties is None and below is None and (isinstance(at, str) or not isinstance(at, Iterable))
     )
-    whole.refuse_devices("A load model")
-    method = checked_method(whole, method, pandapower=pandapower, branches=branches)
+    if whole.devices or whole.areas or ties is not None:
+        whole.refuse_devices("A load model" if ties is None else "An area")
+    method = checked_method(
+        whole, method, pandapower=pandapower, branches=branches, switch_pv=switch_pv
+    )
+    if switch_pv or whole.follows_controls:
+        what = "--switch-pv" if switch_pv else "--controls follow"
+        _refuse(what, branches=branches, method_exact=method == "exact", ties=ties)
+        method = "trace"
+    aim = None if tolerance is None else parse_tolerance(tolerance)
     if not is_one:
         whole.require_balanced("Reducing several parts at once")
     if not closed_form and ties is None and (tolerance is not None or not is_one):
@@ -132,26 +142,25 @@ def equivalent(
     if not is_one:
         what = "several feeders" if ties is None else "--ties"
         _refuse(what, zip=zip, family=family, branches=branches, method_exact=method == "exact")
-        error = parse_tolerance(tolerance)
         if ties is None:
             buses = _several(whole, at, below)
-            return to_pandapower_file(
-                reduce_several(whole, buses, params, ranges, error, run), pandapower
-            )
+            several = reduce_several(whole, buses, params, ranges, aim, run, switch_pv)
+            return to_pandapower_file(several, pandapower)
         _refuse(what, at=at is not None, below=below, param={*params} - {"V", "lam"})
-        aim = None if tolerance is None else error
         return to_pandapower_file(
             reduce_area(whole, _buses(ties, "--ties"), ranges, aim, run), pandapower
         )
 
     bus = None if at is None else whole.cutting_bus(at)
-    network = whole if bus is None else parts_at(whole, [bus], run)[bus]
-    refuse_models(network)
+    network = whole if bus is None else parts_at(whole, [bus], run, switch_pv)[bus]
+    if network.models and (branches or not (closed_form or zip)):
+        refuse_models(network)
     form, fitting = None, list[str]()
     if closed_form:
-        reached = nose_voltages(whole, run).get(bus, 1.0) if isinstance(bus, int) else 1.0
-        aim = None if tolerance is None else parse_tolerance(tolerance)
-        form, fitting = model_of(network, params, ranges, aim, run, reached)
+        reached = (
+            nose_voltages(whole, run, switch_pv).get(bus, 1.0) if isinstance(bus, int) else 1.0
+        )
+        form, fitting = model_of(network, params, ranges, aim, run, reached, switch_pv)
         params, ranges = form.params, {"V": ranges["V"]} if ranges and "V" in ranges else None
         method = method or "trace"
     parameters = parse_parameters(network, params or ("V",))
@@ -164,13 +173,12 @@ def equivalent(
     variants = members(network, family, parameters)
     fitted = None if zip is None else span(zip, "--zip", positive=True)
 
-    branch = OperatingBranch(network, run)
+    branch_of = partial(OperatingBranch, run=run, switching=switch_pv)
+    branch = branch_of(network)
     if fitted is not None and not branch.section.solver.is_smooth:
         branch.covers(branch.window(fitted)[1])  # two long walks then serve every voltage
     fits = [] if fitted is None else _fits(branch, fitted, "")
-    each_fit = [
-        _fits(OperatingBranch(m.network, run), fitted, m.label)[0] for m in variants if fitted
-    ]
+    each_fit = [_fits(branch_of(m.network), fitted, m.label)[0] for m in variants if fitted]
 
     def compute(quick: bool) -> Any:
         from algpf.studies.curves.relations import exact_equivalent
@@ -200,7 +208,7 @@ def equivalent(
         pinned = [*parameters, *([varied] if varied else [])]
         for label, variant in [(m.label, m.network) for m in variants] or [("", network)]:
             same = variant is network and axis == _TERMINAL
-            along = branch if same else OperatingBranch(variant, run, axis, pinned)
+            along = branch if same else branch_of(variant, axis=axis, pinned=pinned)
             nose = along.nose(window, fitted, weakest, label, branches)
             curves += nose.curves
             notes += nose.notes
@@ -222,6 +230,7 @@ def equivalent(
         at=bus,
         closed_form=form,
         time_scales=scales,
+        switch_pv=switch_pv,
         zip_family=tuple(each_fit),
         voltage=voltage,
         p=p,

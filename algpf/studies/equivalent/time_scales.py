@@ -13,7 +13,7 @@ from algpf.runtime.errors import InputError, LimitError
 from algpf.runtime.run import Run
 from algpf.runtime.tables import table
 from algpf.studies.curves.operating import OperatingBranch
-from algpf.studies.equivalent.samples import base_load
+from algpf.studies.equivalent.samples import base_load, controls_in
 from algpf.studies.equivalent.walks import without_controls
 
 _REACH = 0.05  # of V, each way
@@ -69,17 +69,9 @@ class TimeScales:
 
 def twin(network: Network, controls: str) -> Network:
     """Return the network with its controls held, or followed."""
+    if network.phases is None:
+        return network.with_controls(controls)
     return network.replace(controls=controls)
-
-
-def has_controls(network: Network) -> bool:
-    return network.phases is not None and network.phases.has_controls
-
-
-def follows(network: Network) -> bool:
-    return (
-        network.phases is not None and network.phases.controls == "follow" and has_controls(network)
-    )
 
 
 def time_scales(
@@ -90,11 +82,11 @@ def time_scales(
     A `quick` job leaves out the settling of a large feeder, which would double its time.
     """
     network = branch.model.network
-    if network.phases is None or not has_controls(network):
+    if (controls := controls_in(network)) is None:
         return None, []
-    is_held, (least, most) = not follows(network), window or (0, np.inf)
+    is_held, (least, most) = controls == "hold", window or (0, np.inf)
     unknown = f"{WARNING}The controls are held, and how far the settled feeder differs is not known"
-    if network.phases.unfollowed:
+    if network.phases is not None and network.phases.unfollowed:
         return None, [f"{unknown}: algpf cannot follow {network.phases.unfollowed[0]}."]
     if quick and is_held and branch.model.size >= _LARGE:
         return None, [f"{unknown}. It may be by several percent; --closed-form measures it."]
@@ -102,7 +94,8 @@ def time_scales(
     low, high = round(max(middle - _REACH, least), 6), round(min(middle + _REACH, most), 6)
     v = np.linspace(low, high, _POINTS)
     try:
-        other = OperatingBranch(twin(network, "follow" if is_held else "hold"), run)
+        changed = twin(network, "follow" if is_held else "hold")
+        other = OperatingBranch(changed, run, switching=branch.model.switching)
         if not is_held:
             held, settled = other.power(v), branch.power(v)
         elif other.model.size < _LARGE:

@@ -14,6 +14,8 @@ import numpy as np
 
 from algpf.grid.model.closed_form import Inner
 from algpf.grid.model.devices.controls import SwitchedCapacitor
+from algpf.grid.model.devices.voltage_controls import SteppedShunt
+from algpf.grid.operating.limits import Limits
 from algpf.grid.operating.rays import BRANCH_POINT, Solver, State, Stop
 from algpf.numerics.terms import Floats, Indices
 from algpf.runtime.errors import LimitError
@@ -21,6 +23,7 @@ from algpf.studies.equivalent.samples import Sampler
 
 _EVEN = np.linspace(0, 1, 14)[1:-1]  # shares of a way, at which it is sampled between steps
 _PARTS, _RISE = 8, 0.2  # strides of a walk, and their length in lam on the way to the nose
+_MOST_APART = 1000  # inner quantities that are each kept, where no control steps
 _LAST_LEAP = 0.01  # a collapse this near comes whatever the controls do
 _TO_THE_NOSE = 1 - np.linspace(0, 1, 26)[1:-1] ** 2
 
@@ -54,7 +57,9 @@ class Walker:
         self.hunts: list[tuple[str, Floats]] = []
         self._is_wary = False
         self.strides = self.unsettled = 0
-        self.inner, self._members = _extremes(sampler.inner)
+        self.has_steps = bool(self.solver.switches.transitions["jumps"].any())
+        self.is_grouped = self.has_steps or len(sampler.inner) > _MOST_APART
+        self.inner, self._members = (_extremes if self.is_grouped else _apart)(sampler.inner)
         values = np.array([np.clip(r.value, r.low, r.high) for r in sampler.ranges])
         self.state = self.home = self.solver.first_solution([values]) or sampler.first()
 
@@ -95,7 +100,8 @@ class Walker:
                 return stop.state, True
             if stop.cause != "reach":
                 place = self.name(self.place(stop.state))
-                raise LimitError(f"{self.model.network.name} ends at a {stop.cause}, at {place}.")
+                cause = self.solver.cause(stop, Limits(self.model, ()))
+                raise LimitError(f"{self.model.network.name} ends at {place}: {cause}.")
             state, gone, self.strides = stop.state, gone + stop.distance, self.strides + 1
         return state, False
 
@@ -143,7 +149,7 @@ class Walker:
         self._keep(z[np.argsort(z[:, -1].round(10), kind="stable")])
         jumps = abs(np.diff(self.model.supplies(ends), axis=0))
         for each, column in zip(self.model.circuit.devices, self.model.first_states, strict=False):
-            if isinstance(each.device, SwitchedCapacitor):
+            if isinstance(each.device, SwitchedCapacitor | SteppedShunt):
                 for jump in jumps[abs(np.diff(ends[:, column])) > 1e-6]:
                     name = each.device.name
                     self.steps[name] = np.maximum(self.steps.get(name, 0), jump)
@@ -157,10 +163,17 @@ class Walker:
 
 
 def without_controls(solver: Solver) -> Solver:
-    """Return a solver in which only loads change their modes."""
+    """Return a solver in which only loads and generators change their modes."""
     held = copy.copy(solver)
-    held.switches = solver.switches.only(solver.switches.passable)
+    devices = (each.device for each in solver.model.circuit.devices)
+    acting = [each.is_passable or each.is_load or bool(each.governs) for each in devices]
+    held.switches = solver.switches.only(np.array(acting, bool))
     return held
+
+
+def _apart(inner: list[Inner]) -> tuple[list[Inner], list[tuple[Any, Indices]]]:
+    kept = [k for k, each in enumerate(inner) if each.role != "flow"]
+    return [inner[k] for k in kept], [(np.max, np.array([k])) for k in kept]
 
 
 def _extremes(inner: list[Inner]) -> tuple[list[Inner], list[tuple[Any, Indices]]]:
