@@ -162,8 +162,8 @@ class Feeder(Network):
         """Whether one system of polynomials holds everywhere."""
         phases = self.phases
         acts = phases.controls == "follow" and phases.has_controls
-        switches = any(e.holds or e.limits_current or e.dispatch_level for e in phases.injections)
-        return not (acts or switches or (phases.load_law == "opendss" and self._has_edges))
+        bends = phases.load_law == "opendss" and self._has_edges
+        return not (acts or bends or phases.switching_generators)
 
     @cached_property
     def _has_edges(self) -> bool:

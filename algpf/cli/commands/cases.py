@@ -11,6 +11,7 @@ from algpf.cli.options import (
     DEFINE,
     EXACT,
     EXPORT,
+    FEEDER,
     JSON,
     PARAMS,
     SET,
@@ -20,10 +21,11 @@ from algpf.cli.output import Output, remark, tell
 from algpf.runtime.errors import InputError
 from algpf.runtime.files import write_atomic
 
+*_, _HOUR = FEEDER
 _WITHOUT_COMMENTS = ("msolve", "singular", "phcpack", "phc")
 
 
-@command(CASE, *EXACT, SET, JSON, files())
+@command(CASE, *EXACT, SET, _HOUR, JSON, files())
 def info(output: Output, **arguments: Any) -> None:
     """Show what was read from a case, and anything that was left out.
 

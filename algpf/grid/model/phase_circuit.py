@@ -33,7 +33,6 @@ from algpf.grid.model.phase_parameters import powers
 from algpf.grid.model.phases import (
     BASE_KW,
     GROUND,
-    IDLE_SHARE,
     FeederData,
     Injection,
     Inverter,
@@ -62,6 +61,7 @@ def phase_circuit(
     free, held = ([(p.kind, p.target) for p in group] for group in (parameters, pinned))
     injections, table = powers(feeder, free, held, scale_generation)
     names = [p.name for p in parameters]
+    lam = Amount(ONE, "lam" if "lam" in names else None)
     loads: dict[Span, Load] = {}
     injecting: list[Device] = []
     holders: list[VoltageHolder] = []
@@ -72,16 +72,13 @@ def phase_circuit(
             continue
         active = [power.real / len(each.legs) for power in row]
         reactive = [power.imag / len(each.legs) for power in row]
-        if not (each.runs or "lam" in names):
-            active, reactive = [IDLE_SHARE * rate for rate in active], [0.0] * len(row)
         if each.holds is not None:
             holders.append(VoltageHolder(each, each.holds, voltage))
             reactive = [0.0] * len(row)
         curve = curve_of(each) if feeder.load_law == "opendss" else kept_curve_of(each)
-        is_dispatched = each.dispatch_level is not None and "lam" in names
-        if curve.leaves_its_law or each.balanced or each.angles or is_dispatched:
+        if curve.leaves_its_law or each.balanced or each.angles or each.dispatch_level:
             nominal = _amount(active, names), _amount(reactive, names)
-            injecting += _legs(each, curve, voltage, nominal, is_dispatched)
+            injecting += _legs(each, curve, voltage, nominal, lam)
             continue
         p = _parts(active, names, each.laws[0], voltage)
         q = _parts(reactive, names, each.laws[1], voltage)
@@ -137,7 +134,7 @@ def _legs(
     curve: LoadCurve,
     voltage: float,
     nominal: tuple[Amount, Amount],
-    is_dispatched: bool,
+    lam: Amount,
 ) -> Sequence[Device]:
     """Return a device for each leg of an injection that is more than one law."""
     if each.angles:
@@ -148,8 +145,8 @@ def _legs(
         legs = [BalancedLeg(each.name, r[0], curve, voltage, nominal, r) for r in _rotations(each)]
     else:
         legs = [BandedLoad(each.name, span, curve, voltage, nominal) for span in _spans(each)]
-    if is_dispatched and each.dispatch_level is not None:
-        return [Dispatched(leg, min(each.dispatch_level, _NEVER)) for leg in legs]
+    if each.dispatch_level:
+        return [Dispatched(leg, min(each.dispatch_level, _NEVER), lam) for leg in legs]
     return legs
 
 

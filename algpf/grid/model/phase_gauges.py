@@ -3,12 +3,14 @@
 from collections.abc import Collection
 
 from algpf.grid.model.gauges import CurrentGauge, UnbalanceGauge, VoltageGauge
+from algpf.grid.model.grounding import floating_nodes
 from algpf.grid.model.phases import BASE_KW, GROUND, FeederData, decimal, node_number
 
 
 def voltage_gauges(feeder: FeederData, ungrounded: Collection[str]) -> list[VoltageGauge]:
     """From each phase to the neutral or ground, or between phases where nothing is grounded."""
     gauges, nodes, band = [], feeder.nodes, (decimal(feeder.vmin), decimal(feeder.vmax))
+    floating = floating_nodes(feeder)
     for bus, here in feeder.nodes_by_bus().items():
         phases = [k for k in here if nodes[k].kind == "phase"]
         if bus in ungrounded and len(phases) > 1:
@@ -17,7 +19,8 @@ def voltage_gauges(feeder: FeederData, ungrounded: Collection[str]) -> list[Volt
                 place, span = f"{nodes[a].name}.{nodes[b].number}", (node_number(a), node_number(b))
                 gauges.append(VoltageGauge(f"bus {place}", span, *band, base_squared=3))
             continue
-        neutral = next((k for k in here if k not in phases and nodes[k].number > 3), GROUND)
+        wired = (k for k in here if k not in phases and k not in floating)
+        neutral = next((k for k in wired if nodes[k].number > 3), GROUND)
         for k in phases:
             span = node_number(k), node_number(neutral)
             gauges.append(VoltageGauge(f"bus {nodes[k].name}", span, *band))

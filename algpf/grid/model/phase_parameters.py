@@ -18,6 +18,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from algpf.grid.model.elements import ONE
+from algpf.grid.model.grounding import floating_nodes
 from algpf.grid.model.phases import BASE_KW, GROUND, Controls, FeederData, Injection, decimal
 from algpf.runtime.errors import InputError
 from algpf.runtime.numbers import exact
@@ -129,7 +130,8 @@ def injection(feeder: FeederData, target: int) -> Injection:
     phases = [k for k, node in here if node.kind == "phase"]
     legs = [*zip(phases, phases[1:] + phases[:1], strict=True)][: 1 if len(phases) < 3 else None]
     if len(phases) == 1:
-        legs = [(phases[0], next((k for k, node in here if node.kind == "neutral"), GROUND))]
+        neutrals = (k for k, node in here if node.kind == "neutral")
+        legs = [(phases[0], next((k for k in neutrals if k not in floating_nodes(feeder)), GROUND))]
     kv, laws = first.kv * math.sqrt(3 if len(phases) > 1 else 1), (_STEADY, _STEADY)
     return Injection(f"{_ADDED}.{first.bus}", tuple(legs), 0.0, 0.0, kv, laws, generates=True)
 

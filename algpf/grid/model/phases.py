@@ -318,6 +318,14 @@ class FeederData:
         inverters = any(each.inverter for each in self.injections)
         return bool(self.regulators or self.banks or self.unfollowed or inverters)
 
+    @property
+    def switching_generators(self) -> list[str]:
+        """Name those that change their mode whatever the choices of controls and law."""
+        every = self.injections
+        return [
+            each.name for each in every if each.holds or each.limits_current or each.dispatch_level
+        ]
+
     def nodes_by_bus(self) -> dict[str, list[int]]:
         """Return the nodes of each bus, without those inside the source."""
         found: dict[str, list[int]] = {}

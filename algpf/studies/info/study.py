@@ -66,14 +66,19 @@ class Info(Result):
 
 @study("exact")
 def info(
-    case: Case, *, method: str | None = None, ranges: None = None, set: Settings = None
+    case: Case,
+    *,
+    method: str | None = None,
+    ranges: None = None,
+    set: Settings = None,
+    hour: float | None = None,
 ) -> Info:
     """Read a case, and return its counts, its total load and anything that was left out.
 
     >>> algpf.info("ring5").headline()
     'ring5: 5 buses, meshed'
     """
-    network = as_grid(case, set, usual_law=None)
+    network = as_grid(case, set, usual_law=None, hour=hour)
     if network.phases is not None:
         return _of_feeder(network, network.phases)
     base, active, reactive = floats(

@@ -141,10 +141,14 @@ class BalancedLeg(BandedLoad):
 
 @dataclass(frozen=True, eq=False)
 class Dispatched(Device):
-    """A `leg` of a generator that runs from a `level` of lam. A mode is the leg's, and whether."""
+    """A `leg` of a generator that runs from a `level` of `lam`.
+
+    A mode is one of the leg's, and whether it runs.
+    """
 
     leg: BandedLoad
     level: float
+    lam: Amount
 
     is_load = True
     is_passable = True
@@ -182,7 +186,7 @@ class Dispatched(Device):
             replace(guard, to=(guard.to, runs), sliding=guard.sliding and (guard.sliding, runs))
             for guard in self.leg.guards(band, x)
         ]
-        above = x.amount(Amount(ONE, "lam")) - self.level * (1 - DISPATCH_ROUNDING)
+        above = x.amount(self.lam) - self.level * (1 - DISPATCH_ROUNDING)
         return [*guards, Guard(above if runs else -above, (band, not runs), jumps=True)]
 
     def start(self, voltage: float, values: Mapping[str, float]) -> Sequence[float]:
