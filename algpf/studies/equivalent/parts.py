@@ -23,6 +23,7 @@ from algpf.grid.operating.solution import operating_point
 from algpf.runtime.errors import AlgpfError, InputError, LimitError
 from algpf.runtime.numbers import Number
 from algpf.runtime.run import Run
+from algpf.runtime.text import some
 from algpf.studies.common.choices import Ranges, parse_ranges, real
 from algpf.studies.common.exports import at_operating_voltages
 from algpf.studies.equivalent.closed import ClosedForm
@@ -72,6 +73,7 @@ def model_of(
     rest = [Range("lam", *given["lam"], 1.0) if "lam" in given else Range("lam", 0.0, None, 1.0)]
     if rest[0].low < 0:
         raise InputError("--range lam: a closed form begins at no load, lam = 0, or above.")
+    _refuse_dispatch(part, rest[0])
     rest += [_range(part, parameter, given) for parameter in parameters[2:]]
     notes = [
         f"{p.name} is a parameter of its own, so lam does not multiply it."
@@ -94,6 +96,9 @@ def model_of(
         part, [Range("V", *given.get("V", (lows[0], high)), voltage), *rest], run, switching
     )
     is_bent = any(piece.corners for load in part.models for piece in load.formula.pieces)
+    if part.phases is not None and (switching_units := part.phases.switching_generators):
+        is_bent = True
+        notes.append(f"The formula is in pieces, as these change mode: {some(switching_units, 4)}.")
     if controls_in(part) == "follow" or (switching and sampler.model.circuit.governed) or is_bent:
         form, more = regulated_form(sampler, given, tolerance, run)
         return form, [*more, *notes]
@@ -127,6 +132,17 @@ def model_of(
             more.append("The loads leave their laws, so the formula is in pieces, as if regulated.")
             break
     return form, [*more, *notes, *([narrowed] if wider and span != wider[0] else [])]
+
+
+def _refuse_dispatch(part: Network, lam: Range) -> None:
+    """A formula is continuous, and the power jumps where a generator is dispatched."""
+    for each in part.phases.injections if part.phases is not None else ():
+        level = each.dispatch_level
+        if level and lam.low < level and (lam.high is None or level <= lam.high):
+            raise InputError(
+                f"{part.name}: {each.name} starts at lam = {level:.6g}, and no closed form follows "
+                "that jump. Give a --range of lam on one side of it, or set its forceon."
+            )
 
 
 def is_idle(part: Network, name: str) -> bool:
