@@ -25,11 +25,12 @@ if [ $# -gt 0 ]; then
     run_tests "$@"
     exit
 fi
-run_tests tests/test_manual.py tests/test_docstrings.py tests/grid/formats/test_{opendss,powsybl,spreadsheet}.py \
+run_tests tests/test_manual.py tests/test_docstrings.py tests/grid/formats/test_{opendss,spreadsheet}.py \
     -k "not formats.md and not exports.md"
 # The tests of regions read LP files with a part of SciPy that its floor lacks.
 run_tests tests/studies tests/cli --ignore tests/studies/region/test_region.py -k "figure or plot or draw"
 
-# pandapower needs a newer SciPy and networkx than algpf does, so it comes last.
+# pandapower needs a newer SciPy and networkx than algpf does, so the tests that use it come last.
 install --requirement <(floors pandapower)
-run_tests tests/grid/formats/test_pandapower.py tests/test_manual.py -k "pandapower or formats.md or exports.md"
+run_tests tests/grid/formats/test_{pandapower,powsybl}.py tests/test_manual.py \
+    -k "pandapower or powsybl or formats.md or exports.md"
