@@ -26,13 +26,19 @@ _NEARLY = 1.04  # times the least error, where that misses the target
 
 
 def find_corners(
-    points: Floats, across: Floats, values: Floats, weights: Floats, enough: float, curved: int = 0
+    points: Floats,
+    across: Floats,
+    values: Floats,
+    weights: Floats,
+    enough: float,
+    curved: int = 0,
+    known: Sequence[Floats] = (),
 ) -> Floats:
     """Return planes, as rows of a constant and a rate for each column of `across`.
 
     `points` has the variables of the polynomials, and `values` a column for each quantity. No
     corner is added once the weighted error is `enough`. The last `curved` columns of `across` are
-    products of the others, which bend the planes.
+    products of the others, which bend the planes. The search begins with those that are `known`.
     """
     rows = np.linspace(0, len(points) - 1, min(_ROWS, len(points))).astype(int)
     weights, across = weights[rows, None], np.column_stack([np.ones(len(rows)), across[rows]])
@@ -69,7 +75,8 @@ def find_corners(
                 length /= 3
         return planes
 
-    planes, flat = np.zeros((0, across.shape[1])), across[:, 1 : across.shape[1] - curved]
+    planes = moved(np.array(known)) if known else np.zeros((0, across.shape[1]))
+    flat = across[:, 1 : across.shape[1] - curved]
     candidates = np.pad(_candidates(flat), ((0, 0), (0, curved)))
     basis, _, left = solved(planes)
     while len(planes) < MOST_CORNERS and abs(left).max() > enough:

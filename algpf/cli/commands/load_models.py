@@ -1,8 +1,7 @@
 """The commands that make load models and put them to use."""
 
-from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import algpf
 from algpf.cli.arguments import Option, each
@@ -34,6 +33,14 @@ _PANDAPOWER = Option("--pandapower", "FILE.json", "Save the reduced network for 
 _CASES = {".m", ".raw"}
 
 
+class _Place(NamedTuple):
+    """Where --attach puts a model: a case as it was named, that network, and a bus."""
+
+    case: str
+    parent: Any
+    bus: int
+
+
 @command(
     CASE,
     PARAMS,
@@ -48,14 +55,14 @@ _CASES = {".m", ".raw"}
     Option("--switch-pv", "", "Let the generators inside switch to PQ at their reactive limits."),
     *(*CURVES, FAMILY, *FEEDER, DEFINE, SET, JSON),
     files(
-        "its curves (.csv), its formulas (.tex, .txt), the fits as functions (.py) "
-        "the reduced network (.m, .raw) or an OpenDSS load (.dss)"
+        "its curves (.csv), its formulas (.tex, .txt), the fits as functions (.py), the reduced "
+        "network (.m, .raw), an OpenDSS load (.dss) or a recovering load (.toml)"
     ),
     *(_PANDAPOWER, *EXPORT),
     Option(
         "--attach",
         "CASE:BUS",
-        "Make a .m or .raw file this other network, with the model at a bus.",
+        "Make a .m, .raw or .toml file this other network, with the model at a bus.",
     ),
     *(PLOT, *LONG),
 )
@@ -81,14 +88,16 @@ def equivalent(output: Output, attach: str | None = None, **arguments: Any) -> N
             "A .py, .dss, .m or .raw file holds a fitted model. Ask for one with --zip LO HI or "
             "--closed-form."
         )
+    if ".toml" in formats and (attach is None or not {"zip", "closed_form"} & {*arguments}):
+        raise InputError("A .toml file needs --attach CASE:BUS, and --zip LO HI or --closed-form.")
     if attach is not None:
-        if kind is not algpf.Equivalent or not _CASES & formats:
+        if kind is not algpf.Equivalent or not {".toml", *_CASES} & formats:
             raise InputError(
-                "--attach takes the model of one feeder, and needs --output FILE.m or FILE.raw."
+                "--attach takes the model of one feeder, and needs --output FILE.m, FILE.raw or "
+                "FILE.toml."
             )
-        parent, number = _place(attach)
-        result = algpf.equivalent(**arguments)
-        _emit(output, result, writing, lambda: result.attached(parent, number))
+        place = _place(attach)
+        _emit(output, algpf.equivalent(**arguments), writing, place)
     elif not {"at", "below", "ties"} & {*arguments} and _CASES & formats:
         raise InputError(
             "A .m or .raw file holds a network with the model in it. Name the part to replace "
@@ -155,17 +164,21 @@ def _writing(arguments: dict[str, Any], formats: set[str]) -> dict[str, Any]:
 
 
 def _emit(
-    output: Output, result: Any, writing: dict[str, Any], case: Callable[[], Any] | None = None
+    output: Output, result: Any, writing: dict[str, Any], place: _Place | None = None
 ) -> None:
-    """Save and print a result. Its .m and .raw files hold another `case`, if that is given."""
+    """Save and print a result. With a `place`, its files of networks hold that other case."""
 
     def save(path: Path) -> None:
         suffix = result.format_for(path)
         options = dict(writing) if suffix in result.NETWORKS else {}
         if suffix != ".raw":
             options.pop("raw_version", None)
-        if case is not None and suffix in _CASES:
-            notes.extend(algpf.convert(case(), path, **options))
+        if place is not None and suffix in _CASES:
+            notes.extend(algpf.convert(result.attached(place.parent, place.bus), path, **options))
+        elif place is not None and suffix == ".toml":
+            load = result.recovering_load(place.parent, place.bus)
+            load.save(path, place.case)
+            notes.extend(load.notes)
         else:
             notes.extend(result.save(path, **options))
 
@@ -176,9 +189,9 @@ def _emit(
         tell(dict.fromkeys(notes))
 
 
-def _place(given: str) -> tuple[Any, int]:
+def _place(given: str) -> _Place:
     case, _, place = given.rpartition(":")
     if not case or not isinstance(number := bus(place), int):
         raise InputError(f"--attach {given}: write CASE:BUS, as in case9:5.")
     parent = algpf.load(case)
-    return parent, parent.bus(number).id
+    return _Place(case, parent, parent.bus(number).id)

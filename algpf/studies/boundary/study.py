@@ -9,6 +9,7 @@ import numpy as np
 
 from algpf.grid.cases import Case, Settings, as_grid
 from algpf.grid.model.circuit import refuse_models
+from algpf.grid.model.motor_circuits import with_motor_circuits
 from algpf.grid.model.outages import OutageList, parse_outages, refuse_impedances
 from algpf.grid.model.parameters import (
     Definitions,
@@ -91,6 +92,8 @@ def boundary(
     run = Run(**options)
     params = [params] if isinstance(params, str) else list(params or ("lam",))
     network = as_grid(case, set, with_groups(define, params), controls, load_law, hour=hour)
+    if method == "exact":
+        network = with_motor_circuits(network)
     method = checked_method(network, method, branches=branches)
     parameters, sharing = parse_parameters(network, params), parse_sharing(network, share_slack)
     names = tuple(parameter.name for parameter in parameters)

@@ -13,6 +13,7 @@ from flint import fmpq_poly
 
 from algpf.algebra.polynomials.polynomial import Polynomial
 from algpf.grid.cases import Case, Settings, as_network
+from algpf.grid.model.motor_circuits import with_motor_circuits
 from algpf.grid.model.parameters import parse_parameters, with_groups
 from algpf.grid.network import Network
 from algpf.grid.operating.rays import BRANCH_POINT, FOLD
@@ -99,6 +100,7 @@ def check(
     network = as_network(case, set, with_groups(None, params))
     if len(parse_parameters(network, params)) == 1:
         raise InputError("--param: a region needs two or more parameters.")
+    network = with_motor_circuits(network)
     network.refuse_devices("check")
     answers = _Answers(network, params, run)
     checks = []

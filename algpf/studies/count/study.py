@@ -8,6 +8,7 @@ from typing import Any, Unpack
 from algpf.algebra.elimination.effort import duration
 from algpf.grid.cases import Settings
 from algpf.grid.model.circuit import circuit_of
+from algpf.grid.model.motor_circuits import with_motor_circuits
 from algpf.grid.network import Network
 from algpf.polytopes.adjacency import adjacency_volume
 from algpf.polytopes.methods import Method, central_binomial, known
@@ -63,6 +64,7 @@ def count(
 
 def count_network(network: Network, asked: list[str], is_random: bool, run: Run) -> Counts:
     """Compute the bounds that are asked for, or if none is, those that are cheap."""
+    network = with_motor_circuits(network)
     network.refuse_devices("count")
     names, twins, notes = [*BOUNDS], ["typed"], []
     actual = Actual(network, run)

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from algpf.grid.model.closed_form import Formula, InnerKind, Piece, Range
-from algpf.numerics.corner_fit import CornerFit, find_corners
+from algpf.numerics.corner_fit import MOST_CORNERS, CornerFit, find_corners
 from algpf.numerics.sparse_fit import Monomials, SparseFit, corners, rounded_up, spread
 from algpf.numerics.terms import Floats, Indices
 from algpf.runtime.assurance import WARNING
@@ -130,7 +130,7 @@ class _Job:
         piece = Piece(False, self._limit, (), (), (), corners=())
         used = [True] * len(self.ranges) + [self._limit is not None]
         points = np.column_stack(piece.point(v, lam, others, self.ranges))
-        across, weights = np.column_stack([lam, points[:, 1:-1]]), self._weights(track)
+        across, weights = np.column_stack([lam, points[:, 1:-1]]), self._weights(track.at)
         # A capacitor's steps in Q must not hide the bends in P.
         target, steps = min(aim, _FINEST / 2), self.largest_steps()
         scales = 1 / np.maximum(self.dead_band() + steps * (0, 2), target)
@@ -139,7 +139,8 @@ class _Job:
         if not self.walker.has_steps:  # without a dead band, it shows that a corner is curved
             powers = np.vstack([powers, powers[0] * 2, powers[0] + powers[1]])
         columns, curved = np.prod(across[:, None] ** powers, axis=2), len(powers) - across.shape[1]
-        planes = find_corners(points[:, used], columns, values, weights, 0.5, curved)
+        known = self._known_corners(powers)
+        planes = find_corners(points[:, used], columns, values, weights, 0.5, curved, known)
         found = (self._corner(plane, columns, powers) for plane in planes)
         piece = replace(piece, corners=tuple(found))
         points = np.column_stack(piece.point(v, lam, others, self.ranges))
@@ -335,10 +336,26 @@ class _Job:
     def _is_within(self, at: Floats) -> NDArray[np.bool_]:
         return np.asarray(_beyond(self.ranges, at) < 1e-9)
 
-    def _weights(self, track: Track) -> Floats:
+    def _weights(self, at: Floats) -> Floats:
         """Let errors grow outside the regulating range, and next to the nose."""
-        weights: Floats = 1 / (1 + 12 * np.minimum(_beyond(self.usual, track.at), 0.5))
-        return np.asarray(np.where(self._is_held(track.at), weights, weights / 4))
+        weights: Floats = 1 / (1 + 12 * np.minimum(_beyond(self.usual, at), 0.5))
+        return np.asarray(np.where(self._is_held(at), weights, weights / 4))
+
+    def _known_corners(self, powers: Indices) -> list[Floats]:
+        """Return a plane through the places of each change of mode, if there are few kinds."""
+        planes = []
+        for places in self.walker.bends.values() if len(self.walker.bends) <= MOST_CORNERS else ():
+            at = np.array(places)
+            v, lam, *others = at.T
+            rest = Piece(False, None, (), (), ()).variables(v, others, self.ranges)
+            columns = np.prod(np.column_stack([lam, *rest])[:, None] ** powers, axis=2)
+            columns = np.column_stack([np.ones(len(at)), columns]) * self._weights(at)[:, None]
+            if len(at) > columns.shape[1]:  # V - 1 is the third, and is fitted by the others
+                rates = np.linalg.lstsq(np.delete(columns, 2, axis=1), -columns[:, 2], rcond=None)[
+                    0
+                ]
+                planes.append(np.insert(rates, 2, 1.0))
+        return planes
 
     def _corner(self, plane: Floats, across: Floats, powers: Indices) -> Monomials:
         """Write a plane in lam, V - 1 and the rest, so that its corner is 0 in the case."""

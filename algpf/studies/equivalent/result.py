@@ -36,6 +36,7 @@ from algpf.studies.equivalent.load_fits import (
     python_source,
 )
 from algpf.studies.equivalent.parts import attached, reduced
+from algpf.studies.equivalent.recovery import RECOVERY_SECONDS, RecoveringLoad, recovering_load
 from algpf.studies.equivalent.reducing import Reducing
 from algpf.studies.equivalent.time_scales import TimeScales
 
@@ -57,7 +58,7 @@ class Equivalent(Reducing, Report):
     Where there is a `closed_form`, the exports and `reduced` use it and not the `zip` fit.
     """
 
-    FORMATS: ClassVar[tuple[str, ...]] = (*Report.FORMATS, ".py", *Reducing.NETWORKS)
+    FORMATS: ClassVar[tuple[str, ...]] = (*Report.FORMATS, ".py", ".toml", *Reducing.NETWORKS)
 
     reactive: Polynomial | None
     params: tuple[str, ...]
@@ -114,6 +115,18 @@ class Equivalent(Reducing, Report):
         p, q = fit.parts(self.source.base_mva / network.base_mva)
         fitted = (*network.zip_ranges, ZipRange(bus, fit.low, fit.high))
         return at_operating_voltages(with_load(network, bus, p, q).replace(zip_ranges=fitted))
+
+    def recovering_load(
+        self, parent: Case, bus: int, seconds: Number = RECOVERY_SECONDS
+    ) -> RecoveringLoad:
+        """Return the device that gives a bus's load the held and settled exponents of this one."""
+        if self.time_scales is None:
+            raise InputError(
+                f"{self.case} has no time scales. They come with --zip or --closed-form, for a "
+                "feeder that has controls."
+            )
+        time = float(exact(seconds, "seconds"))
+        return recovering_load(self.time_scales, as_network(parent), bus, time)
 
     def to_sympy(self) -> object:
         """Return the exact relation of P or, without one, the closed form of P."""
@@ -243,6 +256,10 @@ class Equivalent(Reducing, Report):
         }
 
     def _text(self, suffix: str) -> str:
+        if suffix == ".toml":
+            raise InputError(
+                "A .toml file needs a parent network. Use `recovering_load(...).save`."
+            )
         if suffix == ".txt" and self.polynomial is None and self.closed_form is not None:
             return "".join(f"# Closed form of {n}\n{self.closed_form.relation(n)}\n" for n in "PQ")
         return self.to_python() if suffix == ".py" else super()._text(suffix)

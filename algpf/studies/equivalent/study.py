@@ -9,6 +9,7 @@ import numpy as np
 
 from algpf.grid.cases import Case, Settings, as_grid
 from algpf.grid.model.circuit import refuse_models
+from algpf.grid.model.motor_circuits import with_motor_circuits
 from algpf.grid.model.parameters import (
     Definitions,
     Parameter,
@@ -112,11 +113,18 @@ def equivalent(
     branches: Add all other real branches to the curves.
     switch_pv: Let the generators inside leave their set-points at their reactive limits.
     pandapower: A JSON file to which to write the reduced network for pandapower.
+
+    >>> model = algpf.equivalent("case33bw", at=6, closed_form=True)
+    >>> model.closed_form(V=0.95, lam=1.2)
+    (0.24684, 0.18125)
+    >>> algpf.margin(model.reduced()).lam, algpf.margin("case33bw").lam
+    (3.62218, 3.62218)
     """
     run = Run(**options)
     whole = as_grid(
         case, set, define, controls, load_law, "keep" if closed_form else "opendss", hour=hour
     )
+    whole = with_motor_circuits(whole)
     params = [params] if isinstance(params, str) else list(params)
     is_one = (
         ties is None and below is None and (isinstance(at, str) or not isinstance(at, Iterable))

@@ -17,6 +17,7 @@ from algpf.grid.model.devices.controls import SwitchedCapacitor
 from algpf.grid.model.devices.voltage_controls import SteppedShunt
 from algpf.grid.operating.limits import Limits
 from algpf.grid.operating.rays import BRANCH_POINT, Solver, State, Stop
+from algpf.numerics.modes import Modes
 from algpf.numerics.terms import Floats, Indices
 from algpf.runtime.errors import LimitError
 from algpf.studies.equivalent.samples import Sampler
@@ -48,12 +49,14 @@ class Walker:
 
     `steps` has the largest jumps in P and Q that each switched capacitor has made. `hunts`
     tells where controls hunted, and of all its `strides` some were `unsettled` at their end.
+    Where no control steps, `bends` has the places at which each device passed between two modes.
     """
 
     def __init__(self, sampler: Sampler) -> None:
         self.sampler, self.solver, self.model = sampler, sampler.solver, sampler.model
         self.tracks: list[Track] = []
         self.steps: dict[str, Floats] = {}
+        self.bends: dict[tuple[int, ...], list[Floats]] = {}
         self.hunts: list[tuple[str, Floats]] = []
         self._is_wary = False
         self.strides = self.unsettled = 0
@@ -118,6 +121,8 @@ class Walker:
                 self.hunts.append((f"{error} That is near {self.name(at)}.", at))
             self._is_wary = True
             return None
+        if not self.has_steps and -1 not in stop.switches:
+            self._note_bends(state.modes, stop)
         if stop.cause == "reach":
             self._record(stop, _EVEN[3::6] if self._is_wary else _EVEN)
         else:
@@ -139,6 +144,14 @@ class Walker:
         self.solver.run.check()
         self.unsettled += 1
         return stop
+
+    def _note_bends(self, modes: Modes, stop: Stop) -> None:
+        switches = self.solver.switches
+        for guard, leg in zip(stop.switches, stop.legs, strict=False):
+            device, before = int(switches.owners[guard]), modes
+            modes = switches.after(np.array([guard]), modes)
+            key = device, *sorted([int(before[device]), int(modes[device])])
+            self.bends.setdefault(key, []).append(leg.last.z[self.model.size : self.model.width])
 
     def _record(self, stop: Stop, shares: Floats) -> None:
         legs = [leg for leg in stop.legs if leg.arcs]

@@ -8,6 +8,7 @@ from typing import Any, Unpack
 
 from algpf.grid.cases import Case, Settings, as_grid
 from algpf.grid.model.circuit import refuse_models
+from algpf.grid.model.motor_circuits import with_motor_circuits
 from algpf.grid.model.outages import (
     OutageList,
     after_outage_ratings,
@@ -119,6 +120,8 @@ def margin(
     network = as_grid(
         case, set, with_groups(define, [*(direction or ()), *params]), controls, load_law, hour=hour
     )
+    if method == "exact" or branches or global_bound:
+        network = with_motor_circuits(network)
     method = checked_method(network, method, branches=branches, global_bound=global_bound)
     if nearest:
         direction = {parameter.name: 1 for parameter in parse_parameters(network, params)}

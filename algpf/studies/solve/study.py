@@ -7,6 +7,7 @@ from typing import Any, Unpack, cast, overload
 
 from algpf.algebra.polynomials.system import PolynomialSystem
 from algpf.grid.cases import Case, Settings, as_grid
+from algpf.grid.model.motor_circuits import with_motor_circuits
 from algpf.grid.network import Network
 from algpf.runtime.errors import InputError
 from algpf.runtime.files import FilePath, require_writable
@@ -115,6 +116,8 @@ def solve(
         return systems.solve(case, variables, set, run, method, start, listing, certificate)
     network = as_grid(cast(Case, case), set, None, controls, load_law, None, hour=hour)
     lists_roots = complex or digits is not None or certificate is not None
+    if lists_roots or method not in (None, "newton"):
+        network = with_motor_circuits(network)
     if network.phases is not None:
         from algpf.studies.solve import feeder
 

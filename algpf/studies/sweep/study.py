@@ -9,6 +9,7 @@ from typing import Any, Unpack, cast
 
 from algpf.algebra.polynomials.conversion import SystemLike, as_generators, listed
 from algpf.grid.cases import Case, Settings, as_network
+from algpf.grid.model.motor_circuits import with_motor_circuits
 from algpf.grid.model.parameters import Definitions, parameter_names, parse_parameters
 from algpf.grid.model.units import Unit, in_units
 from algpf.grid.network import Network
@@ -165,7 +166,7 @@ def _network(
         case = ensemble.unit_network(graph, bus_type)
     elif bus_type:
         case = retyped(as_network(case), bus_type)
-    return as_network(case, set, define)
+    return with_motor_circuits(as_network(case, set, define))
 
 
 def _distributions(

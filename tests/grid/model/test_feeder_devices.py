@@ -153,6 +153,28 @@ def test_a_regulator_stops_at_the_tap_nearest_to_its_vlimit(tmp_path):
         assert volts == pytest.approx(124.3, rel=0.00625 / 2)
 
 
+@pytest.mark.parametrize("v", [1.02, 1.04, 1.06, 1.08])
+def test_a_vlimit_leaves_the_tap_that_opendss_settles_at_or_keeps_returning_to(tmp_path, v):
+    text = LINE.format(f"{BOOSTER}~ r=9 x=3 vreg=128 vlimit=124.3").replace("pu=1.02", "pu=0.92")
+    judge = Judge(text).run(f"vsource.source.pu={v}")
+    judge.dss.Text.Command("set controlmode=static")
+    taps = []
+    for _ in range(60):  # one control iteration at a time, as the limit and the band may disagree
+        judge.dss.Solution.SolveNoControl()
+        judge.dss.Solution.SampleControlDevices()
+        judge.dss.Solution.DoControlActions()
+        judge.dss.Transformers.Name("r")
+        judge.dss.Transformers.Wdg(2)
+        taps.append(round(judge.dss.Transformers.Tap(), 5))
+    ours, free = (
+        solved(tmp_path, each, v, 1).details["controls"]["regcontrol.r"]
+        for each in (text, text.replace(" vlimit=124.3", ""))
+    )
+    assert len({*taps[-10:]}) <= 2
+    assert round(ours, 5) in taps[-10:]
+    assert ours < free
+
+
 def test_the_bank_with_the_shorter_delay_off_opens_first(tmp_path):
     banks = "\n".join(
         f"new capacitor.{name} bus1=b kv=12.47 kvar={kvar}\nnew capcontrol.{name} capacitor={name} "

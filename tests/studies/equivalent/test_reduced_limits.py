@@ -2,7 +2,6 @@
 
 import inspect
 import re
-from dataclasses import replace
 from fractions import Fraction
 from functools import cache
 
@@ -13,7 +12,6 @@ from hypothesis import strategies as st
 import algpf
 from algpf.grid.model.elements import ShuntControl, TapControl, even_steps
 from algpf.runtime.run import RunOptions
-
 
 BUSES = [{"id": 1, "type": "slack"}, {"id": 2}, {"id": 3, "pd": 0.2, "qd": 0.1}]
 LINES = [

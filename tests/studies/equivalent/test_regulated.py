@@ -11,6 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import algpf
+from algpf.cli.app import execute
 from algpf.numerics.corner_fit import find_corners
 from tests.feeders import VOLT_VAR, written
 
@@ -186,3 +187,29 @@ def test_a_large_feeder_is_settled_for_a_closed_form_and_only_warned_of_for_zip(
     assert any("--closed-form measures it" in note for note in quick.notes)
     stepped = algpf.equivalent(valley, closed_form=True).time_scales
     assert stepped.settled.cvr_p == pytest.approx(slowly.settled.cvr_p, abs=0.15)
+
+
+def test_the_time_scales_pass_to_stability(model, tmp_path):
+    """Behind a resistance, the load's one real mode has a closed form in its two exponents."""
+    line = {"from_bus": 1, "to_bus": 2, "r": 0.2, "x": 0}
+    parent = algpf.Network([{"id": 1, "type": "slack"}, {"id": 2, "pd": 0.8}], [line])
+    load, scales = model.recovering_load(parent, 2, seconds=40), model.time_scales
+    assert load.values["Vn2"] == pytest.approx(0.8)
+    fall = 0.2 * 0.8 / (0.8 * (2 * 0.8 - 1))  # of V, in percent for each percent of P
+    steady, transient = (1 + fall * r.exponent_p for r in (scales.settled, scales.held))
+    result = algpf.stability(
+        algpf.DynamicModel.from_network(parent, load.devices, values=load.values)
+    )
+    rates = sorted(mode.real for mode in result.modes)
+    assert rates == pytest.approx([-1 / 40, -steady / transient / 40], rel=1e-3)
+
+    script, path = written(tmp_path, STIFF), tmp_path / "load.toml"
+    parent.save(tmp_path / "parent.m")
+    flags = ["--zip", "0.9", "1.1", "--at", "sourcebus", "--attach"]
+    execute(["equivalent", str(script), *flags, f"{tmp_path}/parent.m:2", "--output", str(path)])
+    slowest = max(mode.real for mode in algpf.stability(path).modes)
+    assert slowest == pytest.approx(-steady / transient / 60, rel=0.02)
+    with pytest.raises(algpf.InputError, match="has no load"):
+        model.recovering_load(parent, 1)
+    with pytest.raises(algpf.InputError, match="has no time scales"):
+        algpf.equivalent("tree5", zip=(0.9, 1.1)).recovering_load(parent, 2)

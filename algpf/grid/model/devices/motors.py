@@ -74,7 +74,7 @@ class InductionMotor(Device):
 
     @property
     def unknowns(self) -> Mapping[str, float]:  # type: ignore[override]
-        idle = admittance(self._circuit, 0)
+        idle = admittance(self.circuit, 0)
         return {"slip": 0.0, "g": idle.real, "b": idle.imag}
 
     @property
@@ -87,13 +87,14 @@ class InductionMotor(Device):
 
     def equations(self, mode: Mode, x: Unknowns) -> Sequence[Operand]:
         g, b = x.own("g"), x.own("b")
-        gap = (g - self._circuit[0] * (g**2 + b**2)) * x.magnitude_squared()
+        gap = (g - self.circuit[0] * (g**2 + b**2)) * x.magnitude_squared()
         torque = x.parameter(self.parameter) if self.parameter else exact(self.torque, "torque")
         balance = exact(self.rating, "rating") * gap - torque
-        return [balance, *_admittance_equations(self._circuit, x.own("slip"), g, b)]
+        return [balance, *_admittance_equations(self.circuit, x.own("slip"), g, b)]
 
     @property
-    def _circuit(self) -> list[Fraction]:
+    def circuit(self) -> list[Fraction]:
+        """Its rs, xs, rr, xr and xm."""
         return [exact(x, self.name) for x in (self.rs, self.xs, self.rr, self.xr, self.xm)]
 
 
