@@ -18,7 +18,7 @@ _PURPOSES = {
     "method and accuracy": """--method --prove --no-prove --tolerance --pieces --points --start
         --strategy --verify --solver --hierarchy --gap --sphere --dense --merge""",
     "output": """--json --output --plot --format --watch --whole-curves --certificate --export
-        --pandapower --attach --load-level --raw-version""",
+        --pandapower --attach --load-level --raw-version --load-level --raw-version""",
 }
 
 USES = (*_USES, _OTHER_USE)
