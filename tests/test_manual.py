@@ -11,7 +11,7 @@ import pytest
 
 import algpf
 from algpf.cli.commands import COMMANDS
-from tests.manual import examples_of, run, same_line, unsupported, wrong_figures, wrong_lines
+from tests.manual import BLOCK, examples_of, run, same_line, unsupported, wrong_figures, wrong_lines
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
@@ -144,8 +144,14 @@ def test_the_tolerance(shown, printed, same):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_the_links_of_a_page_lead_somewhere(page):
-    targets = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text())
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    def anchors(path):
+        headings = re.findall(r"^#+ (.*)", BLOCK.sub("", path.read_text()), re.M)
+        return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+    for name, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / name if name else page
+        assert target.exists(), name
+        assert not anchor or anchor in anchors(target), f"{name} has no heading #{anchor}"
 
 
 @pytest.mark.parametrize("name", COMMANDS)

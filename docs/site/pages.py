@@ -8,6 +8,7 @@ from contextlib import redirect_stdout
 from pathlib import Path
 
 import jupytext
+from nbformat.v4 import new_code_cell
 
 import algpf
 from algpf.cli.app import execute
@@ -63,6 +64,7 @@ def _write_notebook(app, page, text):
     for cell in notebook.cells:
         if cell.cell_type == "markdown":  # A notebook travels alone, so its links would be dead.
             cell.source = re.sub(r"\[([^]]*)\]\((?!https?:)[^)]*\)", r"\1", cell.source)
+    notebook.cells.insert(1, new_code_cell("%matplotlib inline"))
     notebook.metadata = {
         "kernelspec": {"name": "python3", "display_name": "Python 3", "language": "python"}
     }

@@ -27,7 +27,8 @@ def test_a_notebook_has_the_code_that_the_tests_of_its_page_run(page, tmp_path):
     completed(f"docs/tutorials/{page.stem}", tmp_path)
     cells = jupytext.read(tmp_path / f"docs/tutorials/{page.stem}.ipynb").cells
     code = [cell.source for cell in cells if cell.cell_type == "code"]
-    assert code == [example.code.rstrip() for example in examples_of(page.read_text())]
+    assert code[0] == "%matplotlib inline"
+    assert code[1:] == [example.code.rstrip() for example in examples_of(page.read_text())]
     assert not any("```" in cell.source or "](" in cell.source for cell in cells)
 
 
