@@ -51,6 +51,14 @@ def _packed(terms: Monomials) -> tuple[Floats, Indices]:
     return np.array([c for c, _ in terms]), np.array([k for _, k in terms]).T
 
 
+def monomial_columns(points: Floats, powers: Indices) -> Floats:
+    """Return a row for each point, with the value of the monomial of each row of `powers`."""
+    columns = np.ones((len(points), len(powers)))
+    for values, own in zip(points.T, powers.T, strict=True):
+        columns *= (values[:, None] ** np.arange(own.max() + 1))[:, own]
+    return columns
+
+
 class SparseFit:
     """Monomials up to a degree at rows of `points`, each row times its weight.
 
@@ -61,20 +69,18 @@ class SparseFit:
         every: list[tuple[int, ...]] = [()]
         for each in used:
             every = [(*k, n) for k in every for n in range(degree - sum(k) + 1 if each else 1)]
-        self._factor(points, weights, np.array(sorted(every, key=sum)))
+        powers = np.array(sorted(every, key=sum))
+        self._factor(weights[:, None] * monomial_columns(points, powers), powers)
 
     @classmethod
-    def among(cls, points: Floats, weights: Floats, powers: Indices) -> Self:
-        """Take the monomials with these rows of powers instead."""
+    def among(cls, columns: Floats, powers: Indices) -> Self:
+        """Take these columns instead, each that of the monomial with a row of `powers`."""
         fit = cls.__new__(cls)
-        fit._factor(points, weights, powers)
+        fit._factor(columns, powers)
         return fit
 
-    def _factor(self, points: Floats, weights: Floats, candidates: Indices) -> None:
-        self.powers, degree = candidates, candidates.max()
-        self._matrix = np.repeat(weights[:, None], len(self.powers), axis=1)
-        for values, powers in zip(points.T, self.powers.T, strict=True):
-            self._matrix *= (values[:, None] ** np.arange(degree + 1))[:, powers]
+    def _factor(self, columns: Floats, powers: Indices) -> None:
+        self._matrix, self.powers = columns, powers
         self._norms = np.maximum(np.linalg.norm(self._matrix, axis=0), 1e-300)
         self._q, self._r = np.linalg.qr(self._matrix / self._norms)
 

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from algpf.grid.model.closed_form import Formula, InnerKind, Piece, Range
-from algpf.numerics.corner_fit import MOST_CORNERS, CornerFit, find_corners
+from algpf.numerics.corner_fit import MOST_CORNERS, CornerFit, Weights, find_corners
 from algpf.numerics.sparse_fit import Monomials, SparseFit, corners, rounded_up, spread
 from algpf.numerics.terms import Floats, Indices
 from algpf.runtime.assurance import WARNING
@@ -37,6 +37,10 @@ _SHORT = (30, 12)  # counts of terms to try, where the formula is not printed
 _MEASURED: tuple[InnerKind, ...] = ("voltage", "line")
 _FEW = (8,)
 _INNER_AIM = 2e-3
+_BEND = 0.015  # of V, each way; about a dead band
+_STIFFNESS = 1.5  # the weight of such a second difference, which hardly rounds a true corner
+_VALUES_A_BEND = 4
+_CLEAR_OF_NOSE = 0.85
 _EFFORTS = (
     (500, 16),
     (5000, 8),
@@ -126,11 +130,12 @@ class _Job:
         """Fit all that the walk has passed, which the `units` are among."""
         track = Track.joined(self.walker.tracks)
         track = Track(*(rows[self._is_within(track.at)] for rows in track))
-        v, lam, *others = track.at.T
+        at, weights = self._with_bends(track.at)
+        v, lam, *others = at.T
         piece = Piece(False, self._limit, (), (), (), corners=())
         used = [True] * len(self.ranges) + [self._limit is not None]
         points = np.column_stack(piece.point(v, lam, others, self.ranges))
-        across, weights = np.column_stack([lam, points[:, 1:-1]]), self._weights(track.at)
+        across = np.column_stack([lam, points[:, 1:-1]])
         # A capacitor's steps in Q must not hide the bends in P.
         target, steps = min(aim, _FINEST / 2), self.largest_steps()
         scales = 1 / np.maximum(self.dead_band() + steps * (0, 2), target)
@@ -159,9 +164,8 @@ class _Job:
         ):
             each, squares = every[k], track.extremes[:, k]
             slopes = 0.5 / np.sqrt(np.maximum(abs(squares), 0.04))  # of the root that users see
-            inner.append(
-                replace(each, terms=weighted(weights * slopes)(squares, _INNER_AIM, _SHORT))
-            )
+            own = Weights(weights.values * slopes, weights.bends * np.median(slopes))
+            inner.append(replace(each, terms=weighted(own)(squares, _INNER_AIM, _SHORT)))
         piece = replace(piece, p=p, q=q, inner=tuple(inner))
         formula = formula_of(self.walker.sampler, self.ranges, [piece])
         return formula, self._usual_error(formula, track) <= aim
@@ -340,6 +344,15 @@ class _Job:
         """Let errors grow outside the regulating range, and next to the nose."""
         weights: Floats = 1 / (1 + 12 * np.minimum(_beyond(self.usual, at), 0.5))
         return np.asarray(np.where(self._is_held(at), weights, weights / 4))
+
+    def _with_bends(self, at: Floats) -> tuple[Floats, Weights]:
+        """Add second differences in V where steps make noise. The nose itself is a true bend."""
+        step = _BEND * np.eye(at.shape[1])[0]
+        middles = at[:: _VALUES_A_BEND if self.walker.has_steps else len(at) + 1][1:]
+        is_clear = middles[:, 1] < _CLEAR_OF_NOSE * self._limit_at(middles - step)
+        middles = middles[is_clear]
+        weights = Weights(self._weights(at), _STIFFNESS * self._weights(middles))
+        return np.vstack([at, middles - step, middles, middles + step]), weights
 
     def _known_corners(self, powers: Indices) -> list[Floats]:
         """Return a plane through the places of each change of mode, if there are few kinds."""

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 import algpf
 from algpf.cli.app import execute
-from algpf.numerics.corner_fit import find_corners
+from algpf.numerics.corner_fit import Weights, find_corners
 from tests.feeders import VOLT_VAR, written
 
 VALLEY = """
@@ -174,7 +174,7 @@ def test_loads_that_leave_their_law_get_a_frozen_model_in_pieces(tmp_path):
 def test_a_corner_is_found_where_it_is():
     points = np.random.default_rng(0).random((400, 2))
     values = points[:, :1] ** 2 + np.maximum(points @ [[0.3], [1]] - 0.7, 0)
-    (plane,) = find_corners(points, points, values, np.ones(400), 1e-4)
+    (plane,) = find_corners(points, points, values, Weights(np.ones(400), np.ones(0)), 1e-4)
     assert plane / plane[2] == pytest.approx([-0.7, 0.3, 1], abs=1e-3)
 
 
@@ -213,3 +213,16 @@ def test_the_time_scales_pass_to_stability(model, tmp_path):
         model.recovering_load(parent, 1)
     with pytest.raises(algpf.InputError, match="has no time scales"):
         algpf.equivalent("tree5", zip=(0.9, 1.1)).recovering_load(parent, 2)
+
+
+@pytest.mark.parametrize("seed", [0, 4])
+def test_the_steps_of_a_regulator_leave_no_cliff_that_a_grid_would_take_for_its_collapse(seed):
+    town = Path(__file__).parents[2] / "data/feeders/town.dss"
+    model = algpf.equivalent(town, closed_form=True, controls="follow", seed=seed)
+    v, lam = np.meshgrid(np.linspace(0.85, 1.1, 2000), np.linspace(0.5, 3, 30))
+    p, q = model.closed_form(v, lam)
+    drawn = p + 1j * q
+    # No load of the feeder is steeper than an impedance, whose exponent is 2.
+    assert abs(np.diff(drawn) / np.diff(v) * (v / drawn)[:, 1:]).max() < 3
+    grid = algpf.attach("case9", [{"bus": bus, "feeder": model} for bus in (5, 7, 9)])
+    assert algpf.margin(grid.reduced()).lam > 3
