@@ -151,7 +151,10 @@ class Switches:
 
     def slacks(self, points: Floats, modes: Modes) -> Floats:
         """Return the value of each guard, at a point or at each row of points."""
-        return replace(self.guards.terms, coefficients=self.guards.coefficients(modes))(points)
+        terms = self.guards.terms
+        return Terms(terms.height, terms.rows, self.guards.coefficients(modes), terms.factors)(
+            points
+        )
 
     def following(self, guards: Indices, modes: Modes) -> NDArray[np.void]:
         """Return the transition that each of these guards leads to."""
@@ -159,7 +162,9 @@ class Switches:
 
     def due(self, z: Floats, modes: Modes) -> Indices:
         """Return the guards that have run out and have the least delay, one for each device."""
-        broken = np.flatnonzero(self.slacks(z, modes) < -TOLERANCE)
+        if not len(self.owners):
+            return _NO_INDICES
+        broken = (self.slacks(z, modes) < -TOLERANCE).nonzero()[0]
         if not len(broken):
             return broken
         delays = self.following(broken, modes)["delay"]
@@ -224,8 +229,14 @@ class Piecewise:
     def only(self, devices: NDArray[np.bool_]) -> Piecewise:
         """Return the same equations, in which only these devices change their modes."""
         fewer = copy.copy(self)
+        vars(fewer).pop("passing", None)
         fewer.switches = self.switches.only(devices)
         return fewer
+
+    @cached_property
+    def passing(self) -> Piecewise:
+        """The same equations, in which only the passable devices change their modes."""
+        return self.only(self.switches.passable)
 
     def system(self, modes: Modes) -> System:
         if not len(self._varied):

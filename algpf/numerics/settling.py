@@ -221,7 +221,8 @@ def _modes_at(switches: Switches, z: Floats, modes: Modes) -> Modes:
 
 def _hastily_due(switches: Switches, z: Floats, modes: Modes) -> Indices:
     """A sliding mode is so narrow that only a solution can tell whether it has ended."""
-    due = switches.due(z, modes)
+    if not len(due := switches.due(z, modes)):
+        return due
     return due.compress(~switches.following(due, modes)["ends_slide"])
 
 
@@ -260,7 +261,7 @@ def _jumped(equations: Piecewise, z: Floats, old: Modes, new: Modes, run: Run) -
     system, marks = equations.system(new), equations.landmarks
     if (factors := system.factor(z)) is not None:
         guess = z - factors.solve(system.residual(z)[0])
-        found = solve_near(equations.only(equations.switches.passable), guess, new, run, factors)
+        found = solve_near(equations.passing, guess, new, run, factors)
         first, rest = (abs(step[marks]).max() for step in (guess - z, found.z - guess))
         if found.succeeded and rest <= _LINEAR * first + TOLERANCE:
             return found

@@ -12,6 +12,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 import algpf as api
 from algpf.grid.formats.opendss.mirror import Mirror
 from algpf.runtime.rebuild import rebuild
@@ -149,22 +151,68 @@ def utility_rows(script: Path, power: complex, folder: Path) -> Iterator[Row]:
     )
 
 
-def settles_alike(copy: Path, shares: list[float], answer: Any) -> bool:
-    """Compare a regulated model with OpenDSS, after slow moves from the case as given."""
-    form, points, gaps = rebuild(ClosedForm, answer["closed_form"]), random.Random(1), []
-    for _ in range(200):
-        v, lam = points.uniform(0.9, 1.1), points.uniform(0.4, 1.3)
-        judge = Judge(f'redirect "{copy}"', follow=True)
-        start = judge.run("batchedit load..* vminpu=0.001 vmaxpu=9 vlowpu=0").dss.Vsources.PU()
-        for k in range(1, 9):
-            judge.run(
+def settled(copy: Path, v: float, lam: float) -> complex | None:
+    """Return what OpenDSS draws after a slow move from the case as given, unless it hunts."""
+    import opendssdirect
+
+    judge = Judge(f'redirect "{copy}"', follow=True)
+    judge.run(KEEP.replace("vminpu=0 ", "vminpu=0.001 "), "set tolerance=1e-6")
+    if judge.dss.PVsystems.Count():
+        judge.run("batchedit pvsystem..* vminpu=0.001 vmaxpu=9")
+    start = judge.dss.Vsources.PU()
+    try:
+        is_solved = all(
+            judge.converges(
                 f"vsource.source.pu={start + k / 8 * (v - start)}",
                 f"set loadmult={1 + k / 8 * (lam - 1)}",
             )
-        gap = complex(*form(v, lam)) - judge.powers().sum()
-        gaps += [abs(gap.real), abs(gap.imag)]
-    shares.append(max(gaps) / form.base_load)
-    return form.terms <= 30 and shares[0] <= 0.01
+            for k in range(1, 9)
+        )
+    except opendssdirect.DSSException:
+        return None
+    return complex(judge.powers().sum()) if is_solved else None
+
+
+def regulated_row(script: Path, copy: Path, label: str, is_large: bool) -> Row:
+    """Compare a regulated model with OpenDSS at 200 fresh points, and in its settled CVR factor.
+
+    On a large feeder the capacitors' steps rule Q, so that is held to its stated error.
+    """
+    highest, found = 1.1 if is_large else 1.3, list[str]()
+
+    def settles_alike(answer: Any) -> bool:
+        form, points = rebuild(ClosedForm, answer["closed_form"]), random.Random(1)
+        assert form.regulation is not None
+        gaps, unsettled = list[complex](), 0
+        while len(gaps) < 200 and unsettled < 100:
+            v, lam = points.uniform(0.9, 1.1), points.uniform(0.4, highest)
+            if (true := settled(copy, v, lam)) is None:
+                unsettled += 1
+            else:
+                gaps.append((complex(*form.powers(v, lam, [])) - true) / form.base_load)
+        p, q = max(abs(gap.real) for gap in gaps), max(abs(gap.imag) for gap in gaps)
+        scales = answer["time_scales"]
+        v = np.linspace(scales["low"], scales["high"], 11)
+        true_p = np.real([settled(copy, each, 1) for each in v.tolist()])
+        ours, theirs = scales["settled"][0], np.polyfit(v, true_p, 1)[0] * v.mean() / true_p.mean()
+        found.append(
+            f"{form.terms} terms; P within {p:.2%} and Q within {q:.2%} of OpenDSS (stated: "
+            f"{form.regulation.q_error:.2%}); CVR factor {ours:z.2f}, and its {theirs:z.2f}"
+            + f"; it did not settle at {unsettled} more points"
+            * bool(unsettled)
+        )
+        allowed = (0.015, form.regulation.q_error) if is_large else (0.01, 0.01)
+        is_near = p <= allowed[0] and q <= allowed[1] and abs(ours - theirs) <= 0.1
+        return bool(is_near and form.terms <= 30 and len(gaps) == 200)
+
+    flags = ["--range", "V=0.9:1.1", "--range", f"lam=0.4:{highest}"] if is_large else []
+    return Row(
+        f"regulated model of {label}",
+        algpf("equivalent", script, "--closed-form", "--controls", "follow", *flags, timeout=900),
+        check=settles_alike,
+        remark=lambda _: found[0],
+        max_seconds=10 if label == "123Bus" else None,
+    )
 
 
 def rows(folder: Path) -> Iterator[Row]:
@@ -188,18 +236,9 @@ def rows(folder: Path) -> Iterator[Row]:
             check=agrees,
             remark=lambda _: f"voltages within {gaps[0]:.0e} of OpenDSS's",  # noqa: B023
         )
-        if label in ("13Bus", "34Bus", "123Bus"):
-            shares: list[float] = []
-            yield Row(
-                f"regulated model of {label}",
-                algpf("equivalent", script, "--closed-form", "--controls", "follow"),
-                check=partial(settles_alike, copy, shares),
-                remark=lambda answer: (
-                    f"{answer['closed_form']['terms']} terms, within {shares[0]:.2%} of OpenDSS"  # noqa: B023
-                ),
-                max_seconds=10 if label == "123Bus" else None,
-            )
         is_large = label == "8500-Node"
+        if is_large or label in ("13Bus", "34Bus", "123Bus"):
+            yield regulated_row(script, copy, label, is_large)
         peers = [
             replace(
                 python(PEER.format(script=copy, is_margin=kind, keep=KEEP), 300), label="OpenDSS"
@@ -221,7 +260,7 @@ def rows(folder: Path) -> Iterator[Row]:
         algpf("equivalent", script, "--zip", 0.9, 1.1),
         peers[1:],
         agree=within_its_error,
-        max_seconds=10,
+        min_speedup=1,
         max_gigabytes=2,
     )
     yield Row(
@@ -229,8 +268,8 @@ def rows(folder: Path) -> Iterator[Row]:
         algpf("equivalent", script, "--closed-form", timeout=300),
         check=lambda answer: answer["closed_form"]["error"] <= 1e-4,
         remark=lambda answer: "{terms} terms, error {error:g}".format(**answer["closed_form"]),
-        max_seconds=60,
-        max_gigabytes=2,
+        max_seconds=8,
+        max_gigabytes=0.4,
     )
     script, joined = Path(root, "123Bus/IEEE123Master.dss").resolve(), folder / "joined.m"
 

@@ -172,11 +172,14 @@ class Solver:
         """Let the devices change their modes, from a solution, until none is due to."""
         if not len(self.switches.due(z, modes)):
             return State(z, modes)
-        equations = self._piecewise(self.fixed_equations, self.model.width)
-        settled = settle(equations, z, modes, self.run)
+        settled = settle(self.at_fixed_parameters(), z, modes, self.run)
         if settled.outcome is Outcome.HUNTS:
             raise self._hunting(settled.guard)
         return State(settled.z, settled.modes) if settled.succeeded else None
+
+    def at_fixed_parameters(self) -> Piecewise:
+        """Return the equations alone, ready to factor in any modes."""
+        return self._piecewise(self.fixed_equations, self.model.width)
 
     def line(self, origin: Values, direction: Values) -> Terms:
         """Return the `fixed_equations` on the line p = origin + s direction, with s last."""

@@ -60,7 +60,7 @@ class OperatingBranch:
             )
         return state
 
-    @property
+    @cached_property
     def lowest(self) -> float:
         """The least value of the parameter worth following the branch to."""
         here = self.section.place(self.start.z)

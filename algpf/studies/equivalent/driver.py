@@ -34,10 +34,14 @@ class Fit(Protocol, Generic[Model]):
 
 
 class Search(NamedTuple):
-    """How many random points to try, and from how many to climb for each kind of error."""
+    """How many random points to try, and from how many to climb for each kind of error.
+
+    The cube's `corners` are tried too, unless the fit has measured them itself.
+    """
 
     draws: int
     climbs: Sequence[int]
+    corners: bool = True
 
 
 def drive(
@@ -92,7 +96,8 @@ def _searched(
         return found
 
     draws = np.array([[random.random() for _ in range(size)] for _ in range(search.draws)])
-    for unit in np.vstack([corners(size), (1 - np.cos(math.pi * draws)) / 2]):
+    draws = (1 - np.cos(math.pi * draws)) / 2
+    for unit in np.vstack([corners(size), draws]) if search.corners else draws:
         measured(unit, False)
     for which, most in enumerate(search.climbs):
         for start in sorted(seen, key=lambda unit: -seen[unit][which])[:most]:

@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
+from numpy.typing import NDArray
 
 from algpf.grid.model.closed_form import OVERLAP, Formula, Inner, Piece, Range, Segment
 from algpf.grid.network import Network
@@ -28,7 +29,7 @@ from algpf.studies.equivalent.samples import Ray, Sampler, base_load, formula_of
 _PLANS = ((1, 90, 20), (48, 22, 16), (220, 14, 12), (400, 10, 8), (700, 9, 7))
 _SEGMENT_PLANS = ((28, 36, 22), (200, 20, 14))
 _LARGE = 5000  # unknowns, beyond which a ray takes tenths of a second
-_LARGE_PLAN = 14, 22, 12
+_LARGE_PLANS = ((10, 30, 12), (64, 18, 10))
 _LONE_RAY = 400  # points at which to measure, where one ray stands for all
 _VOLTAGE_AIM = 0.2  # of the tolerance, in |V|^2; a voltage limit of 0.9 is then met within 0.01%
 _AT_THE_NOSE = 1e-4  # the weight of a segment's samples beyond NEAR_NOSE
@@ -79,8 +80,8 @@ class Job:
         self.largest, self._random = _Errors(), run.random("places along rays")
         self._scaled = rooted and whole.scales
         self._free = len(ranges) - 1 - self._scaled
-        self.is_large = self._free == 1 and whole.model.size > _LARGE
-        self._plan = _LARGE_PLAN if self.is_large else _PLANS[self._free]
+        self.is_large = self._free in (1, 2) and whole.model.size > _LARGE
+        self._plan = _LARGE_PLANS[self._free - 1] if self.is_large else _PLANS[self._free]
         if segment is not None and not self.is_large:
             self._plan = _SEGMENT_PLANS[self._free - 1]
         self._phases: tuple[Piece, ...] = ()
@@ -96,7 +97,7 @@ class Job:
     def fitted(self) -> ClosedForm:
         network, search = self.whole.network, None
         if self.is_large:
-            search = Search(self._plan[0] // 2, (1,))
+            search = Search(self._plan[0] // 2, (), corners=False)
         elif self._free:
             search = Search(30 + self._plan[0] // 2, (2, 1, 1))
         formula = drive(self, self._units(), search, self.tolerance, self.run, "closed form")[0]
@@ -125,8 +126,16 @@ class Job:
     def fit(self, units: Floats, aim: float) -> tuple[Formula, bool]:
         self._is_met, self.largest = True, _Errors()
         self._miss = 0.0, self._site(units[0])
-        pieces = tuple(self._piece(feeder, units, aim) for feeder in self.feeders)
-        return formula_of(self.whole, self.ranges, pieces), self._is_met
+        pieces = []
+        for feeder in self.feeders:
+            rays = self._rays(feeder, units)
+            pieces.append(self._piece(feeder, rays, aim))
+        formula = formula_of(self.whole, self.ranges, pieces)
+        if self.is_large:  # fresh rays are few, so the fitted ones count too
+            whole = rays if self.feeders == [self.whole] else self._rays(self.whole, units)
+            for ray in whole:
+                self._compare(formula, ray)
+        return formula, self._is_met
 
     def errors(self, model: Formula, unit: Floats, closely: bool) -> Floats:
         """Compare a formula along the ray at a site. The `largest` errors are kept."""
@@ -151,7 +160,7 @@ class Job:
     def _units(self) -> Floats:
         if not self._free:
             return np.ones((1, 1))
-        if self.is_large and not (self._scaled and self.segment):
+        if self.is_large and len(self.ranges) == 2:
             return np.sin(np.linspace(0, math.pi / 2, self._plan[0]))[:, None] ** 2
         units = spread(self._plan[0], len(self.ranges) - 1)
         if self.segment is not None and self._free == 1:  # Chebyshev's points, at the highest V
@@ -190,17 +199,22 @@ class Job:
         if not regular and feeder in self.feeders:  # twin pieces make the whole's end irregular
             raise LimitError(
                 f"{feeder.network.name} ends in another way at {feeder.place(site)} than at the "
-                f"corners of the ranges ({feeder.stop(site).cause}). Narrow a --range."
+                f"corners of the ranges ({feeder.ending(site).cause}). Narrow a --range."
             )
+        if self.is_large:  # the error of t is largest at the edge of what `error` covers
+            shares = np.append(shares, 1.01 * math.sqrt(1 - NEAR_NOSE))
         return feeder.ray(site, shares, self._highest, self.rooted)
 
-    def _piece(self, feeder: Sampler, units: Floats, aim: float) -> Piece:
-        _, count, degree = self._plan
-        rays = []
+    def _rays(self, feeder: Sampler, units: Floats) -> list[Ray]:
+        count, rays = self._plan[1], []
         for k, unit in enumerate(units):  # each ray has its own places between the two ends
             steps = (np.arange(count - 2) + 0.1 + 0.8 * (k * math.tau % 1)) / (count - 2)
             rays.append(self._ray(feeder, unit, (1 - np.cos(math.pi * np.r_[0, steps, 1])) / 2))
-        values, lam = np.vstack([r.values for r in rays]), np.concatenate([r.lam for r in rays])
+        return rays
+
+    def _piece(self, feeder: Sampler, rays: Sequence[Ray], aim: float) -> Piece:
+        count, degree = len(rays[0].lam), self._plan[2]
+        values, lam = np.vstack([r.powers for r in rays]), np.concatenate([r.lam for r in rays])
         sites, ends = np.array([r.site for r in rays]), np.array([r.end for r in rays])
         piece = Piece(self._scaled, None, (), (), (), segment=self.segment)
         rest = np.array(piece.variables(sites[:, 0], list(sites.T[1:]), self.ranges)).T
@@ -210,9 +224,10 @@ class Job:
         if self.rooted:
             t = piece.first(np.sqrt(np.maximum(1 - lam / np.repeat(ends, count), 0)))
             points = np.column_stack([0 * ends, rest])
-            fit = SparseFit(points, weights / ends, degree + 2, [False, *used[1:]])
+            highest = min(degree + 2, len(rays) - 2) if self.is_large else degree + 2
+            fit = SparseFit(points, weights / ends, highest, [False, *used[1:]])
             # P moves with t about as fast as it is large.
-            wanted = target * math.sqrt(1 - NEAR_NOSE) / (2 * abs(values[:, :2]).max())
+            wanted = target * math.sqrt(1 - NEAR_NOSE) / (2 * abs(values).max())
             # Next to a second fold it moves much faster.
             limit, error = fit(np.ones(len(ends)), wanted / (1 if self.segment is None else 20))
             piece = replace(piece, limit=limit)
@@ -238,9 +253,12 @@ class Job:
         pairs = zip(by_phase[::2], by_phase[1::2], strict=True)
         self._phases = tuple(replace(piece, p=active, q=reactive) for active, reactive in pairs)
         inner = []
-        for k in critical(feeder.inner, values[:, 2:], self.tolerance / 20):
+        for k in critical(feeder.inner, [r.inner for r in rays], self.tolerance / 20):
             self.run.check()
-            each, column = feeder.inner[k], values[:, 2 + k]
+            each, column = (
+                feeder.inner[k],
+                np.concatenate([r.inner[:, k] for r in rays], dtype=float),
+            )
             weight = each.weight if self._scaled else 1
             size = _VOLTAGE_AIM if each.kind == "voltage" else max(abs(column).max() / 10, 0.2)
             if each.role == "flow":
@@ -258,16 +276,17 @@ class Job:
     def _compare(self, formula: Formula, ray: Ray) -> Floats:
         """Record a ray's errors. Return those of the powers, the limit and the voltages."""
         errors, (v, *others) = self.largest, ray.site.tolist()
-        lam, values, phases, limit = ray.lam, ray.values, ray.phases, 0.0
+        lam, values, inner, phases, limit = ray.lam, ray.powers, ray.inner, ray.phases, 0.0
         if self.rooted:
             limit = abs(float(formula.loadability(v, others)) / ray.end - 1)
-            if ray.lam.max() > NEAR_NOSE * ray.end:  # the error of t is largest at the very edge
+            # The error of t is largest at the very edge.
+            if ray.lam.max() > NEAR_NOSE * ray.end and not self.is_large:
                 edge = self.whole.ray(ray.site, np.zeros(1), NEAR_NOSE * ray.end, True)
-                lam, values = np.append(lam, edge.lam), np.vstack([values, edge.values])
-                phases = np.vstack([phases, edge.phases])
+                lam, values = np.append(lam, edge.lam), np.vstack([values, edge.powers])
+                inner, phases = np.vstack([inner, edge.inner]), np.vstack([phases, edge.phases])
         v, held = np.full(len(lam), v), lam <= ray.end * NEAR_NOSE * (1 + 1e-9)
         powers = np.array(formula.powers(v, lam, others))
-        gaps = abs(powers - values[:, :2].T).max(axis=0) / self._base
+        gaps = abs(powers - values.T).max(axis=0) / self._base
         if (power := gaps[held].max(initial=0)) > errors.power:
             errors.power, errors.place = (
                 power,
@@ -281,10 +300,9 @@ class Job:
             nose = formula.loadability(v[0], others) * np.array([1, 1 - limit])
             swing = abs(np.diff(formula.powers(v[:2], nose, others))).max() / self._base
             errors.nose = max(errors.nose, gaps.max(), gaps[0] + swing)
-        kinds = np.array([inner.role for inner in self.whole.inner])
         found = []
         for kind, extremes in (("voltage", (np.min, np.max)), ("line", (np.max,))):
-            true = np.sqrt(np.maximum(values[:, 2:][:, kinds == kind], 0)).T
+            true = np.sqrt(np.maximum(inner[:, self.whole.roles == kind], 0)).T
             fitted = formula.inner(kind, v, lam, others)  # type: ignore[arg-type]
             misses = [abs(f(true, 0) - f(fitted, 0))[held] for f in extremes if len(true)]
             found.append(float(np.max(misses, initial=0)))
@@ -300,8 +318,8 @@ def _rivals(network: Network, rays: Sequence[Ray]) -> list[int]:
     return [network.buses[k].id for k in weakest if sags[:, k].min() < BYSTANDER]
 
 
-def critical(inner: Sequence[Inner], values: Floats, gap: float) -> list[int]:
-    """Return few quantities among which, in every row, is the extreme one and the tightest."""
+def critical(inner: Sequence[Inner], blocks: Sequence[Floats], gap: float) -> list[int]:
+    """Return few quantities that hold the extreme and the tightest one of each block's rows."""
     kinds = np.array([each.role for each in inner])
     low, high = (np.array([getattr(e, side) or np.nan for e in inner]) for side in ("low", "high"))
     kept = {k for k, each in enumerate(inner) if each.kind == "reactive"}
@@ -311,14 +329,21 @@ def critical(inner: Sequence[Inner], values: Floats, gap: float) -> list[int]:
         ("flow", 1.0),
     ):
         columns = np.flatnonzero((kinds == kind) & np.isfinite(factors))
-        if len(columns):
-            scores = (values * factors)[:, columns]
-            if kind == "flow":  # which have no unit of their own
-                scores /= np.maximum(scores.max(axis=1, keepdims=True), gap * scores.max()) + 1e-300
-            near = scores >= scores.max(axis=1, keepdims=True) - gap
-            near = near[~near[:, np.isin(columns, list(kept))].any(axis=1)]
-            while len(near):
-                best = near.sum(axis=0).argmax()
-                kept.add(int(columns[best]))
-                near = near[~near[:, best]]
+        if not len(columns):
+            continue
+        own, least = np.broadcast_to(factors, len(inner))[columns], None
+        if kind == "flow":  # which have no unit of their own
+            least = gap * max(float(block[:, columns].max()) for block in blocks) + 1e-300
+        near = np.vstack([_near_the_top(block[:, columns] * own, gap, least) for block in blocks])
+        near = near[~near[:, np.isin(columns, list(kept))].any(axis=1)]
+        while len(near):
+            best = near.sum(axis=0).argmax()
+            kept.add(int(columns[best]))
+            near = near[~near[:, best]]
     return sorted(kept)
+
+
+def _near_the_top(scores: Floats, gap: float, least: float | None) -> NDArray[np.bool_]:
+    """Tell which scores are within a gap of their row's best, or with a `least` unit a share."""
+    top = scores.max(axis=1, keepdims=True)
+    return np.asarray(scores >= top - gap * (1 if least is None else np.maximum(top, least)))

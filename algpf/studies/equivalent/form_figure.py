@@ -28,14 +28,14 @@ def draw(form: ClosedForm, part: Network, title: str) -> Figure:
     figure.suptitle(literal(title))
     panels = figure.subplots(2, 3, sharex=True, height_ratios=[3, 2])
     feeder, rooted = Sampler(part, form.ranges, Run()), form.pieces[0].limit is not None
-    inner = np.array([False, False, *(each.kind == "voltage" for each in feeder.inner)])
+    inner = feeder.roles == "voltage"
     scales = np.array([[form.base_mva], [form.base_mva], [1]])
     for k, (label, site) in enumerate(_sites(form).items()):
         ray = feeder.ray(np.array(site), _SHARES, form.ranges[1].high or math.inf, rooted)
         v, lam = np.full(len(ray.lam), site[0]), ray.lam
         lowest = np.nanmin(form.inner("voltage", v, lam, site[1:]), axis=0)
         fitted = scales * [*form.powers(v, lam, site[1:]), lowest]
-        true = scales * [*ray.values.T[:2], np.sqrt(ray.values[:, inner].min(axis=1))]
+        true = scales * [*ray.powers.T, np.sqrt(ray.inner[:, inner].min(axis=1))]
         held = lam <= NEAR_NOSE * ray.end
         for (top, bottom), ours, theirs in zip(panels.T, fitted, true, strict=True):
             top.plot(lam, theirs, color=f"C{k}", lw=5, alpha=0.3, label=literal(label))

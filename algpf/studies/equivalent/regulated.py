@@ -155,7 +155,7 @@ class _Job:
         inner, every = [], self.walker.inner
         is_grouped = self.walker.is_grouped
         for k in (
-            range(len(every)) if is_grouped else critical(every, track.extremes, _INNER_AIM / 4)
+            range(len(every)) if is_grouped else critical(every, [track.extremes], _INNER_AIM / 4)
         ):
             each, squares = every[k], track.extremes[:, k]
             slopes = 0.5 / np.sqrt(np.maximum(abs(squares), 0.04))  # of the root that users see

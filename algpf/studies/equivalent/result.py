@@ -67,7 +67,7 @@ class Equivalent(Reducing, Report):
     p: float | None
     q: float | None
     collapse_voltage: float | None
-    ending: str | None = None  # what ends the branch at that voltage, if it is no fold
+    ending: str | None = None  # what ends the branch, if it is no fold
     zip: ZipFit | None
     exponential: ExponentialFit | None
     axis: str
@@ -189,6 +189,8 @@ class Equivalent(Reducing, Report):
             lines.append(
                 f"  {ends} at V = {self.collapse_voltage:.7g}, weakest at bus {self.weakest}"
             )
+        elif self.ending is not None:
+            lines.append(f"  {self.ending}")
         elif self.weakest is not None and self.p is not None:
             lines.append("  it does not collapse as V falls")
         if self.zip is not None and self.exponential is not None:

@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from fractions import Fraction
-from functools import cache, cached_property
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from algpf.grid.model.closed_form import Formula, Inner, Piece, Range
 from algpf.grid.model.controls import controls_of
@@ -20,7 +22,7 @@ from algpf.grid.operating.limits import Limits
 from algpf.grid.operating.rays import FARTHEST, FOLD, State, Stop
 from algpf.numerics.linear import System
 from algpf.numerics.newton import newton
-from algpf.numerics.series import Arc, Curve
+from algpf.numerics.paths import Path
 from algpf.numerics.terms import Floats, Terms, floats
 from algpf.runtime.errors import InputError, LimitError
 from algpf.runtime.run import Run
@@ -28,23 +30,31 @@ from algpf.studies.equivalent.nested import nested_quantities
 
 _PLACES = np.linspace(0, 1, 24)  # along an arc, to find where t is near a wanted value
 _LARGE = 400  # unknowns, beyond which a factorisation for each point would take most of the time
-_KEPT_UNKNOWNS = 100_000  # summed over the rays that are kept; each holds its factorisations
+_KEPT_UNKNOWNS = 40_000  # summed over the rays that are kept; each holds its factorisations
 _NEAR = 0.05  # of V; Newton's method stays on the branch over a correction this small
 
 
 class Ray(NamedTuple):
-    """Solutions at one `site`, which has V and the other parameters. Each has a row of `values`.
+    """Solutions at one `site`, which has V and the other parameters. Each has a row in the rest.
 
-    The columns are P, Q, and then the feeder's `inner` quantities. Those of `phases` are the P and
-    Q of each phase in turn.
+    `powers` has P and Q, `inner` the feeder's quantities, and `phases` each phase's P and Q.
     """
 
     site: Floats
     end: float
     lam: Floats
-    values: Floats
+    powers: Floats
+    inner: Floats  # in single precision if the feeder is large
     sags: Floats  # how fast each bus's voltage moves at the end, the fastest as 1
     phases: Floats
+
+
+class _Ending(NamedTuple):
+    """What is kept of a ray whose series are dropped."""
+
+    cause: str
+    distance: float
+    sags: Floats
 
 
 class NoSolutionError(InputError):
@@ -79,10 +89,11 @@ class Sampler:
         self.is_large = self.model.size > _LARGE
         self._start: State | None = None
         self._stops: dict[tuple[float, ...], Stop] = {}
+        self._endings: dict[tuple[float, ...], _Ending] = {}
 
     def restrict(self, ranges: Sequence[Range]) -> None:
         """Change the range of V. The rays that are known stay."""
-        self.ranges, self._start = ranges, None
+        self.ranges = ranges
 
     @cached_property
     def observed(self) -> Observed:
@@ -120,6 +131,10 @@ class Sampler:
         """The `observed` quantities, and then those inside any closed-form loads."""
         nested = self._nested(self.first().z[None]) if self.network.models else []
         return [*self.observed.inner, *(each for each, _ in nested)]
+
+    @cached_property
+    def roles(self) -> NDArray[np.str_]:
+        return np.array([each.role for each in self.inner])
 
     def _nested(self, z: Floats) -> list[tuple[Inner, Floats]]:
         if not self.network.models:
@@ -164,7 +179,7 @@ class Sampler:
         """Return the ray that raises lam from its least value, as far as it goes."""
         if (key := tuple(site.tolist())) not in self._stops:
             solver, size = self.solver, self.model.size
-            start = self._start = self._start or self.first()
+            start = self._start = self._start or replace(self.first(), ramp=None)
             gap = np.insert(site, 1, self.ranges[1].low)[self._own] - start.z[size:]
             if gap.any() and (near := self._scaled(start, gap)) is not None:
                 start = near
@@ -179,7 +194,7 @@ class Sampler:
                 if moved.cause != "reach":
                     raise self._unsolved(site)
                 start = moved.state
-            if len(self._stops) >= max(_KEPT_UNKNOWNS // size, 3) and self.is_large:
+            if len(self._stops) >= max(_KEPT_UNKNOWNS // size, 1) and self.is_large:
                 del self._stops[next(iter(self._stops))]
             self._stops[key] = self._raised(start)
         return self._stops[key]
@@ -195,17 +210,23 @@ class Sampler:
                 raise
         return self.solver.shoot(start, upwards, reach=(lam.high - lam.low) * (1 + 1e-6))
 
+    def ending(self, site: Floats) -> _Ending:
+        if (key := tuple(site.tolist())) not in self._endings:
+            stop = self.stop(site)
+            sags = abs(self.model.voltages(stop.legs[-1].last.tangent))
+            sags[self.model.unwatched] = 0
+            self._endings[key] = _Ending(stop.cause, stop.distance, sags / (sags.max() or 1))
+        return self._endings[key]
+
     def end(self, site: Floats) -> float:
-        return self.ranges[1].low + self.stop(site).distance
+        return self.ranges[1].low + self.ending(site).distance
 
     def folds(self, site: Floats) -> bool:
-        return self.stop(site).cause == FOLD
+        return self.ending(site).cause == FOLD
 
     def sags(self, site: Floats) -> Floats:
         """Return how fast each voltage moves at the end of a ray, the fastest as 1."""
-        sags = abs(self.model.voltages(self.stop(site).legs[-1].last.tangent))
-        sags[self.model.unwatched] = 0
-        return np.asarray(sags / (sags.max() or 1))
+        return self.ending(site).sags
 
     def ray(self, site: Floats, shares: Floats, highest: float, rooted: bool) -> Ray:
         """Return solutions from the `highest` lam to the least, at about these shares of the way.
@@ -213,31 +234,33 @@ class Sampler:
         The way is measured in t if the ray is `rooted`.
         """
         stop, low, end = self.stop(site), self.ranges[1].low, self.end(site)
-        arcs, lam = [(leg.curve, arc) for leg in stop.legs for arc in leg.arcs], self.model.size + 1
+        arcs = [(leg, k) for leg in stop.legs for k in range(len(leg.arcs))]
+        lam = self.model.size + 1
 
         def measure(values: Floats) -> Floats:
             return np.sqrt(np.maximum(end - values, 0)) if rooted else -values
 
         first, last = measure(np.array([min(highest, end), low]))
-        along = np.concatenate([arc.at(arc.length * _PLACES, lam) for _, arc in arcs])
+        every = (arc for leg in stop.legs for arc in leg.arcs)
+        along = np.concatenate([arc.at(arc.length * _PLACES, lam) for arc in every])
         places = (np.arange(len(arcs))[:, None] + _PLACES * (1 - 1e-12)).ravel()
         wanted = np.interp(first + shares * (last - first), measure(along)[::-1], places[::-1])
-        points, middles = [], cache(lambda k: _from_middle(*arcs[k]))
+        points = []
         for share, place in zip(shares, wanted.tolist(), strict=True):
             self.solver.run.check()
-            curve, arc = arcs[int(place)]
-            by_series = self.is_large and curve.is_smooth
+            leg, k = arcs[int(place)]
+            arc = leg.arcs[k]
             if share == 0:
                 points.append(stop.at(highest - low))
-            elif by_series and place % 1 < 1 / 3:
-                points.append(arc.at(arc.length * (place % 1)))
-            elif by_series and (late := middles(int(place))) is not None:
-                points.append(late.at(arc.length * (place % 1 - 2 / 3)))
+            elif self.is_large and leg.curve.is_smooth:
+                points.append(_corrected(leg, k, place % 1))
             else:
-                points.append(curve.polished(arc, arc.length * (place % 1)))
+                points.append(leg.curve.polished(arc, arc.length * (place % 1)))
         z = np.array(points)
+        values, phases = self.values(z), self.model.phase_powers(z)
+        inner = values[:, 2:].astype(np.float32 if self.is_large else np.float64)
         return Ray(
-            site, end, z[:, lam], self.values(z), self.sags(site), self.model.phase_powers(z)
+            site, end, z[:, lam].copy(), values[:, :2].copy(), inner, self.sags(site), phases
         )
 
     def values(self, z: Floats) -> Floats:
@@ -330,18 +353,15 @@ def base_load(network: Network) -> float:
     return float(f"{(p if p > q / 4 else math.hypot(p, q)) or 1.0:.15g}")
 
 
-def _from_middle(curve: Curve, arc: Arc) -> Arc | None:
-    """Return an arc's series about two thirds of its length, in the arc's own measure.
+def _corrected(leg: Path, k: int, share: float) -> Floats:
+    """Return a point of an arc, without a factorisation and nearly as if by Newton's method.
 
-    Within a third of the length, that and the arc itself are exact enough without Newton's method.
+    The series' error grows as its first missing power, and the next arc's start shows its size.
     """
-    guess = arc.point(2 / 3 * arc.length)
-    if (found := curve.expand(guess)) is None or not found.is_near:
-        return None
-    speed = abs(guess.tangent * curve.scales(guess.z)).max()
-    return Arc(
-        found.coefficients * speed ** np.arange(len(found.coefficients))[:, None], arc.length
-    )
+    arc = leg.arcs[k]
+    end = leg.arcs[k + 1].coefficients[0] if k + 1 < len(leg.arcs) else leg.last.z
+    missing = (end - arc.at(arc.length)) * share ** len(arc.coefficients)
+    return np.asarray(arc.at(share * arc.length) + missing)
 
 
 def _floats(*bounds: Fraction | None) -> tuple[float | None, float | None]:

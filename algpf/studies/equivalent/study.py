@@ -50,6 +50,7 @@ from algpf.studies.equivalent.result import Equivalent
 from algpf.studies.equivalent.several import Reduction, reduce_several
 from algpf.studies.equivalent.time_scales import time_scales
 
+_MANY_BANDS = 1000
 _TERMINAL = Parameter("V", "V")
 
 
@@ -181,9 +182,15 @@ def equivalent(
     variants = members(network, family, parameters)
     fitted = None if zip is None else span(zip, "--zip", positive=True)
 
+    voltage = float(value_of(network, "V"))
     branch_of = partial(OperatingBranch, run=run, switching=switch_pv)
     branch = branch_of(network)
-    if fitted is not None and not branch.section.solver.is_smooth:
+    is_short = False  # the way to no voltage, through every load's bands, would outlast the fit
+    has_many_bands = branch.section.solver.switches.passable.sum() > _MANY_BANDS
+    if fitted is not None and has_many_bands and axis == _TERMINAL:
+        window = window or (min(fitted[0], voltage), max(fitted[1], voltage))
+        branch.lowest, is_short = min(window[0], fitted[0], voltage), True
+    elif fitted is not None and not branch.section.solver.is_smooth:
         branch.covers(branch.window(fitted)[1])  # two long walks then serve every voltage
     fits = [] if fitted is None else _fits(branch, fitted, "")
     each_fit = [_fits(branch_of(m.network), fitted, m.label)[0] for m in variants if fitted]
@@ -201,18 +208,21 @@ def equivalent(
         *(() if relation is None else relation.notes),
     ]
     notes += _source_notes(network)
-    voltage = float(value_of(network, "V"))
     p = q = collapse = weakest = ending = None
     curves: list[NoseCurve] = []
     scales = None
     if form or fits:
-        scales, compared = time_scales(branch, fitted or window, run, quick=form is None)
+        scales, compared = time_scales(branch, fitted or window, run)
         notes += compared
     try:
         notes += branch.start.notes
         if branch.covers(voltage):
             p, q = branch.power(np.array([voltage]))[:, 0].tolist()
         collapse, weakest, ending = branch.collapse(), branch.weakest(), branch.other_ending()
+        if collapse is None and is_short:
+            ending = (
+                f"it was followed down to V = {branch.lowest:g} only. --range V=LO:HI goes further"
+            )
         pinned = [*parameters, *([varied] if varied else [])]
         for label, variant in [(m.label, m.network) for m in variants] or [("", network)]:
             same = variant is network and axis == _TERMINAL

@@ -7,6 +7,8 @@ import numpy as np
 
 from algpf.grid.model.parameters import value_of
 from algpf.grid.network import Network
+from algpf.grid.operating.rays import Solver
+from algpf.numerics.settling import settle, solve_near
 from algpf.numerics.terms import Floats
 from algpf.runtime.assurance import WARNING
 from algpf.runtime.errors import InputError, LimitError
@@ -14,7 +16,6 @@ from algpf.runtime.run import Run
 from algpf.runtime.tables import table
 from algpf.studies.curves.operating import OperatingBranch
 from algpf.studies.equivalent.samples import base_load, controls_in
-from algpf.studies.equivalent.walks import without_controls
 
 _REACH = 0.05  # of V, each way
 _POINTS = 11
@@ -75,12 +76,9 @@ def twin(network: Network, controls: str) -> Network:
 
 
 def time_scales(
-    branch: OperatingBranch, window: tuple[float, float] | None, run: Run, quick: bool = False
+    branch: OperatingBranch, window: tuple[float, float] | None, run: Run
 ) -> tuple[TimeScales | None, list[str]]:
-    """Compare a branch with its twin near the case's voltage, and within any `window`.
-
-    A `quick` job leaves out the settling of a large feeder, which would double its time.
-    """
+    """Compare a branch with its twin near the case's voltage, and within any `window`."""
     network = branch.model.network
     if (controls := controls_in(network)) is None:
         return None, []
@@ -88,8 +86,6 @@ def time_scales(
     unknown = f"{WARNING}The controls are held, and how far the settled feeder differs is not known"
     if network.phases is not None and network.phases.unfollowed:
         return None, [f"{unknown}: algpf cannot follow {network.phases.unfollowed[0]}."]
-    if quick and is_held and branch.model.size >= _LARGE:
-        return None, [f"{unknown}. It may be by several percent; --closed-form measures it."]
     middle = float(np.clip(round(float(value_of(network, "V")), 3), least, most))
     low, high = round(max(middle - _REACH, least), 6), round(min(middle + _REACH, most), 6)
     v = np.linspace(low, high, _POINTS)
@@ -101,8 +97,9 @@ def time_scales(
         elif other.model.size < _LARGE:
             held, settled = branch.power(v), other.power(v)
         else:
-            v = np.linspace(low, high, 3)
-            held, settled = branch.power(v), _after_steps(other, v)
+            low, high = (low, middle) if low < middle else (middle, high)
+            v = np.array([low, high])
+            held, settled = branch.power(v), _after_steps(other.section.solver, branch, v)
     except (InputError, LimitError) as error:
         run.check()
         return None, [f"{unknown if is_held else 'The time scales were not compared'}: {error}"]
@@ -111,16 +108,28 @@ def time_scales(
     return scales, [scales.warning()] if is_held else []
 
 
-def _after_steps(branch: OperatingBranch, v: Floats) -> Floats:
-    """Return P and Q once the controls have settled after a sudden step to each voltage."""
-    solver, start, columns = branch.section.solver, branch.start, []
-    held = without_controls(solver)
-    for gap in v - branch.section.place(start.z):
-        stop = held.shoot(start, np.array([np.copysign(1, gap)]), reach=abs(gap) or 1e-9)
-        state = solver.settle(stop.state.z, stop.state.modes) if stop.cause == "reach" else None
-        if state is None:
-            raise LimitError(f"it does not settle after a step of {gap:.2g} in V.")
-        columns.append(branch.model.supplies(state.z))
+def _after_steps(solver: Solver, branch: OperatingBranch, v: Floats) -> Floats:
+    """Return P and Q once a solver's controls have settled after a sudden step to each voltage.
+
+    The step itself is the held `branch`'s, so no second one has to be followed.
+    """
+    model, equations, columns = solver.model, solver.at_fixed_parameters(), []
+    modes, given = solver.switches.first, round(float(model.base[0]), 3)
+    for value in v.tolist():
+        held = branch.section.solution_at(branch.ray(value), value)
+        if value == given:
+            columns.append(branch.model.supplies(held))
+            continue
+        kept = model.first_guess()
+        if model.phasors == branch.model.phasors:  # and then the currents are alike too
+            kept[: 2 * model.phasors] = held[: 2 * model.phasors]
+        guess = model.state(branch.model.voltages(held), [value], kept)
+        found = solve_near(equations.passing, guess, modes, solver.run)
+        if found.succeeded:
+            found = settle(equations, found.z, found.modes, solver.run)
+        if not found.succeeded:
+            raise LimitError(f"it does not settle after a step to V = {value:g}.")
+        columns.append(model.supplies(found.z))
     return np.transpose(columns)
 
 

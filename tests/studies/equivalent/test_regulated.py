@@ -178,15 +178,18 @@ def test_a_corner_is_found_where_it_is():
     assert plane / plane[2] == pytest.approx([-0.7, 0.3, 1], abs=1e-3)
 
 
-def test_a_large_feeder_is_settled_for_a_closed_form_and_only_warned_of_for_zip(monkeypatch):
+def test_a_large_feeder_is_settled_by_steps_and_followed_over_its_range_only(monkeypatch):
     valley = Path(__file__).parents[3] / "docs" / "valley.dss"
-    slowly = algpf.equivalent(valley, zip=(0.9, 1.1)).time_scales
+    slowly = algpf.equivalent(valley, zip=(0.9, 1.1))
     monkeypatch.setattr("algpf.studies.equivalent.time_scales._LARGE", 0)
+    monkeypatch.setattr("algpf.studies.equivalent.study._MANY_BANDS", 0)
     quick = algpf.equivalent(valley, zip=(0.9, 1.1))
-    assert quick.time_scales is None
-    assert any("--closed-form measures it" in note for note in quick.notes)
-    stepped = algpf.equivalent(valley, closed_form=True).time_scales
-    assert stepped.settled.cvr_p == pytest.approx(slowly.settled.cvr_p, abs=0.15)
+    assert quick.zip(0.93) == pytest.approx(slowly.zip(0.93), abs=slowly.zip.p.error)
+    assert "followed down to V = 0.9 only" in quick.summary()
+    assert quick.report()[1].startswith("Warning: The controls are held. Once they settle")
+    for stepped in quick, algpf.equivalent(valley, closed_form=True):
+        settled = stepped.time_scales.settled
+        assert settled.cvr_p == pytest.approx(slowly.time_scales.settled.cvr_p, abs=0.15)
 
 
 def test_the_time_scales_pass_to_stability(model, tmp_path):
