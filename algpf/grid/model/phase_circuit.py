@@ -73,7 +73,8 @@ def phase_circuit(
         active = [power.real / len(each.legs) for power in row]
         reactive = [power.imag / len(each.legs) for power in row]
         if each.holds is not None:
-            holders.append(VoltageHolder(each, each.holds, voltage))
+            ends = (k != GROUND and feeder.nodes[k].kind == "phase" for k in each.legs[0])
+            holders.append(VoltageHolder(each, each.holds, voltage, all(ends)))
             reactive = [0.0] * len(row)
         curve = curve_of(each) if feeder.load_law == "opendss" else kept_curve_of(each)
         if curve.leaves_its_law or each.balanced or each.angles or each.dispatch_level:

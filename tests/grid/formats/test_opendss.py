@@ -91,6 +91,8 @@ def test_a_single_phase_source_and_missing_base_voltages(tmp_path):
         ("new vsconverter.c bus1=b.1.2.3.0 kvac=11", "vsconverter.c is not supported"),
         ("new upfc.u phases=1 bus1=b.1 bus2=c.1", "upfc.u is not supported"),
         ("new storage.s bus1=b kv=11 controlmode=gfm", "storage.s has controlmode=gfm"),
+        ("new isource.i bus1=c amps=5\nnew load.c bus1=c", "isource.i feeds a part that no"),
+        ("new indmach012.m bus1=b kv=11\nset loadmodel=admittance", "indmach012.m is a motor"),
         ("vsource.source.frequency=50", "set defaultbasefrequency=50"),
         ("clear", "defines no circuit"),
     ],

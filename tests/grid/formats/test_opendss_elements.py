@@ -35,6 +35,7 @@ ELEMENTS = {
     "vccs": "new vccs.v bus1=b.2 phases=1 prated=90000 vrated=7200 ppct=80",
     "holds its voltage": f"{UNIT} model=3 vpu=1.0 maxkvar=1200 minkvar=-500",
     "holds in delta": f"{UNIT} model=3 conn=delta vpu=1.01 maxkvar=3000 minkvar=-3000",
+    "holds out of reach": "new generator.g bus1=b kv=7.2 kw=700 model=3 maxkvar=90 minkvar=-90",
     "generator 4": f"{UNIT} model=4",
     "generator 5": f"{UNIT} model=5 conn=delta",
     "generator 7": f"{UNIT} model=7",
@@ -42,6 +43,7 @@ ELEMENTS = {
     "one phase in delta": "new generator.g phases=1 bus1=b.1.2 conn=delta kv=12.47 kw=200",
     "limitcurrent": f"{FARM} limitcurrent=yes",
     "balanced": f"{FARM} balanced=yes",
+    "balanced impedance": f"{FARM} balanced=yes model=2",
     "balanced and limited": f"{FARM} balanced=yes limitcurrent=yes",
     "balanced storage": "new storage.s bus1=b kv=12.47 kwrated=500 kva=500 kwhrated=4000 "
     "state=discharging balanced=yes limitcurrent=yes",
@@ -57,6 +59,9 @@ ELEMENTS = {
     "floating currents": "new load.heater bus1=b.1.2.3.4 kv=12.47 kw=500 model=5",
     "delta on two phases": "new line.l2 phases=2 bus1=b.1.2 bus2=c.1.2\n"
     "new load.c bus1=c conn=delta kv=12.47 kw=200 model=2",
+    "open source phase": "new vsource.two bus1=b basekv=12.47 mvasc3=9 mvasc1=9\n"
+    "open vsource.two 1 2",
+    "duplicates": "set allowduplicates=yes\nnew line.l1 bus1=b bus2=c\nnew load.town bus1=c kw=100",
     "open capacitor phase": "new capacitor.k bus1=b kv=12.47 kvar=900\n"
     "new capcontrol.k capacitor=k element=line.l1 type=voltage ptratio=60 on=10 off=190\n"
     "open capacitor.k 1 2",
@@ -131,6 +136,13 @@ def test_an_open_conductor_leaves_the_other_legs_of_a_load(tmp_path, connection,
     result = algpf.solve(written(tmp_path, f"{HEAD}{load}{BASES}solve\nopen load.x {opened}"))
     judge = Judge(f"{HEAD}new load.x {left} pf=1 model=2{BASES}")
     assert (judge.gap(result) < 1e-6, warnings(result)) == (True, [])
+
+
+def test_rneut_grounds_a_star_point_that_nothing_else_does(tmp_path):
+    load = "new load.x bus1=b.1.2.3.4 kv=12.47 kw=500"
+    result = algpf.solve(written(tmp_path, f"{HEAD}{LANE}{load} rneut=3 xneut=1{BASES}"))
+    judge = Judge(f"{HEAD}{LANE}{load}\nnew reactor.n phases=1 bus1=b.4 r=3 x=1{BASES}")
+    assert judge.gap(result) < 1e-6
 
 
 def test_a_limit_of_current_holds_where_loads_keep_their_law(tmp_path):

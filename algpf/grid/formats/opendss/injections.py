@@ -1,7 +1,7 @@
 """Loads, generators, PV systems and storage, with the voltage law of each model."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from functools import cache
@@ -12,7 +12,7 @@ import numpy as np
 from algpf.grid.formats.opendss.engine import Record
 from algpf.grid.model.laws import ZIP_EXPONENTS, Law, exponential_law
 from algpf.grid.model.load_curves import drawn_kva
-from algpf.grid.model.phases import GROUND, Injection, Motor, VoltageHold
+from algpf.grid.model.phases import GROUND, Injection, Link, Motor, VoltageHold
 from algpf.runtime.errors import InputError
 from algpf.runtime.numbers import exact
 
@@ -23,6 +23,7 @@ _LOADS = {"1": "00", "2": "22", "3": "02", "4": "", "5": "11", "6": "00", "7": "
 _GENERATORS = {"1": "00", "2": "22", "3": "00", "4": "00", "5": "02", "7": "00"}
 _INVERTERS = {"1": "00", "2": "22"}
 _MODELS = {"load": _LOADS, "generator": _GENERATORS, "pvsystem": _INVERTERS, "storage": _INVERTERS}
+_SOLID = 1e-6 + 0j  # ohms
 _CUT_OFF = 1e-9  # siemens; OpenDSS leaves 1e-12 at an open conductor
 
 
@@ -172,7 +173,25 @@ def _as_admittance(each: Injection, record: Record) -> Injection:
     )
 
 
-def motor(record: Record) -> Motor:
+def earthings(loads: list[Record], wired: Collection[int], found: Record) -> list[Link]:
+    """Return the `rneut` and `xneut` of loads whose star point has no other path to the ground.
+
+    At any other neutral they have no effect in OpenDSS, unless loads are admittances.
+    """
+    links = []
+    for load in (load for load in loads if "xneut" in load and load["conn"] != "delta"):
+        if (star := load["nodes"][-1]) != GROUND and (star not in wired or found["as_admittances"]):
+            ohms = complex(float(load["rneut"]), float(load["xneut"])) or _SOLID
+            name = f"earthing.{load['name'].partition('.')[2]}"
+            links.append(Link(name, (star,), np.array([[1 / ohms]]), 1, 1))
+    return links
+
+
+def motor(record: Record, found: Record) -> Motor:
+    if found["as_admittances"]:
+        raise InputError(f"{record['name']} is a motor, which loadmodel=admittance does not suit.")
+    if found["hour"] is not None and (record["daily"] or record["yearly"] or record["duty"]):
+        raise InputError(f"{record['name']} has a shape, and --hour does not move a motor.")
     if record["phases"] != 3 or len({*record["nodes"][:3]} - {GROUND}) < 3 or record["open"]:
         raise InputError(f"{record['name']} is not on three phases, which its model needs.")
     circuit = tuple(float(record[key]) for key in ("purs", "puxs", "purr", "puxr", "puxm"))

@@ -1,6 +1,6 @@
 """What a user should know of how a script was read."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 
 from algpf.grid.formats.opendss.engine import Record
 from algpf.grid.model.phases import Node
@@ -18,8 +18,11 @@ _NEAR = 1.25
 Groups = Mapping[str, list[Record]]
 
 
-def notes_on(found: Record, groups: Groups, nodes: Sequence[Node]) -> list[str]:
-    notes = *_on_solution(found, groups), *_on_bases(found, nodes), *_on_elements(found, groups)
+def notes_on(
+    found: Record, groups: Groups, nodes: Sequence[Node], links: Collection[str]
+) -> list[str]:
+    notes = [*_on_solution(found, groups), *_on_bases(found, nodes)]
+    notes += _on_elements(found, groups, links)
     return [printable(note, 600) for note in notes]
 
 
@@ -47,6 +50,8 @@ def _on_solution(found: Record, groups: Groups) -> Iterator[str]:
         yield f"The loads include their growth up to year {found['year']}."
     if found["as_admittances"]:
         yield "The script sets loadmodel=admittance, so every load and generator is an impedance."
+    if found["seasonal"]:
+        yield f"{WARNING}The script sets seasonrating, but each limit of current is normamps."
     if found["frozen"]:
         yield "The script turns its controls off, so they did not act."
     if found["positive_sequence"] and groups["vsource"][0]["phases"] == 1:
@@ -86,7 +91,7 @@ def _ratio(first: float, second: float) -> float:
     return max(first / second, second / first)
 
 
-def _on_elements(found: Record, groups: Groups) -> Iterator[str]:
+def _on_elements(found: Record, groups: Groups, links: Collection[str]) -> Iterator[str]:
     def of(*kinds: str) -> list[Record]:
         return [record for kind in kinds for record in groups.get(kind, ())]
 
@@ -99,9 +104,12 @@ def _on_elements(found: Record, groups: Groups) -> Iterator[str]:
             load for load in loads if load["model"] in ("6", "7")
         ],
         "As in OpenDSS's own power flow, rneut and xneut have no effect": [
-            load for load in loads if float(load["rneut"]) >= 0 <= load["nodes"][-1]
+            load
+            for load in loads
+            if float(load["rneut"]) >= 0 <= load["nodes"][-1]
+            and load["name"].replace("load", "earthing", 1) not in links
         ],
-        "These have an open conductor. As in OpenDSS, any legs that are left are impedances": [
+        "These have an open conductor. Any legs that are left are taken as impedances": [
             each for each in of("load", "generator", "pvsystem", "storage") if each["open"]
         ],
         "These run only from a level of the load, which lam "

@@ -44,6 +44,9 @@ def _feeder(found: Record, path: Path) -> tuple[FeederData, Snapshot | None]:
     passive = (r for r in found["elements"] if "admittance" in r and "currents" not in r)
     links = {link.name: link for link in (*impedances, *map(_link, passive))}
     _require_finite(links)
+    wired = set[int]().union(*(link.nodes for link in links.values()))
+    links |= {e.name: e for e in injections.earthings(groups.get("load", []), wired, found)}
+    motors = [each for each in groups.get("indmach012", ()) if len(each["open"]) < each["phases"]]
     records = [record for kind in injections.KINDS for record in groups.get(kind, ())]
     feeder = FeederData(
         name=path.parent.name if path.stem.lower() == "master" else path.stem,
@@ -52,17 +55,18 @@ def _feeder(found: Record, path: Path) -> tuple[FeederData, Snapshot | None]:
         injections=(
             *injections.injections(records, found, [*found["voltages"].tolist(), 0j]),
             *sources.current_sources(groups.get("isource", []), nodes, found),
-            *map(sources.controlled_source, groups.get("vccs", ())),
+            *(each for r in groups.get("vccs", ()) for each in sources.controlled_source(r)),
         ),
         supply=supply,
         vmin=found["band"][0],
         vmax=found["band"][1],
-        notes=tuple(notes_on(found, groups, nodes)),
-        motors=tuple(map(injections.motor, groups.get("indmach012", ()))),
+        notes=tuple(notes_on(found, groups, nodes, links)),
+        motors=tuple(injections.motor(record, found) for record in motors),
     )
     feeder, copies = _with_controls(feeder, groups, links), 1
     if found["positive_sequence"] and len(supply.terminals) == 1:
         feeder, copies = positive_sequence.with_all_phases(feeder), positive_sequence.PHASES
+    _refuse_current_islands(feeder)
     feeder = _with_floating_neutrals(_supplied(feeder, np.append(found["direct"], 0)))
     return feeder, snapshot_of(feeder, found, nodes, copies) if found["converged"] else None
 
@@ -156,11 +160,19 @@ def _with_controls(
     )
 
 
+def _refuse_current_islands(feeder: FeederData) -> None:
+    if currents := [each for each in feeder.injections if each.angles]:
+        reached = distances(feeder.graph(), feeder.supply.nodes)
+        for each in currents:
+            if any(start not in reached and end not in reached for start, end in each.legs):
+                raise InputError(f"{each.name} feeds a part that no voltage source reaches.")
+
+
 def _supplied(feeder: FeederData, direct: Phasors) -> FeederData:
     """Leave out what the source does not reach, and each leg of a load with no voltage across."""
     live, cut, volts = [], [], direct.tolist()
     for each in feeder.injections:
-        least = _DEAD * 1e3 * each.kv
+        least = _DEAD * 1e3 * min(each.kv, feeder.nodes[max(each.legs[0])].kv)
         legs = tuple(leg for leg in each.legs if abs(volts[leg[0]] - volts[leg[1]]) > least)
         if legs:
             live.append(each.with_legs(legs))
@@ -175,6 +187,8 @@ def _supplied(feeder: FeederData, direct: Phasors) -> FeederData:
     lost |= {node for each in cut for leg in each.legs for node in leg} - {*loaded, GROUND}
     note = "Left out, as the source does not supply them: node "
     note += some(feeder.nodes[node].name for node in sorted(lost))
+    if not lost:
+        note = "Left out: legs that have no voltage across them"
     if cut:
         before, after = (sum(e.kw for e in g if not e.generates) for g in (feeder.injections, live))
         note = (

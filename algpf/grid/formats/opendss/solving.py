@@ -8,6 +8,7 @@ from algpf.grid.formats.opendss.library import EngineError, Library
 
 _ITERATIONS = 200  # the engine's own 15, and 10 for controls, do not settle a long feeder
 _SLOW_ITERATIONS = 5000  # a generator that holds its voltage gains a few percent in each
+_STEADY = 1e-6
 _MOST_REPAIRS = 40
 _CONTROLS_OFF, _STATIC, _ADMITTANCE = -1, 0, 2  # the engine's numbers for those settings
 _OUT_OF_ITERATIONS = 485
@@ -82,16 +83,15 @@ def settle(dss: Library, hour: float | None) -> dict[str, Any]:
     by_admittance = hour is not None or year != 0 or as_admittances or not settled
     if by_admittance:
         _refresh_admittances(dss)
-    for tolerance in (1e-8, 1e-6):  # rounding in an ungrounded part may keep it from the first
-        dss.run(f"set tolerance={tolerance}")
-        dss.Solution_SolveSnap()
-        dss.check()
-        if dss.Solution_Get_Converged():
-            break
-    converged = as_admittances or bool(dss.Solution_Get_Converged())
+    dss.run("set tolerance=1e-8")
+    dss.Solution_SolveSnap()
+    dss.check()
+    converged = as_admittances or bool(dss.Solution_Get_Converged()) or _is_steady(dss)
     if not (converged or by_admittance):
         _refresh_admittances(dss)
+    dss.run("get seasonrating")
     return found | {
+        "seasonal": dss.text(dss.Text_Get_Result()).lower().startswith(("y", "t")),
         "frozen": frozen,
         "settled": settled or (as_admittances and not hunts),
         "converged": converged,
@@ -107,8 +107,24 @@ def settle(dss: Library, hour: float | None) -> dict[str, Any]:
     }
 
 
+def _is_steady(dss: Library) -> bool:
+    """Tell whether one more iteration leaves the power as it is.
+
+    In an ungrounded part, rounding alone may keep the engine's test of the voltages from passing.
+    """
+    before = complex(*dss.doubles(dss.Circuit_Get_TotalPower))
+    dss.run("set miniterations=1 maxiterations=1")
+    dss.Solution_SolveSnap()
+    dss.check()
+    return abs(complex(*dss.doubles(dss.Circuit_Get_TotalPower)) - before) <= _STEADY * abs(before)
+
+
 def _shapes_for(dss: Library, mode: str, hour: float) -> str:
     """Choose the script's own kind of shape, or else the first that it has and that suits."""
+    if mode in ("daily", "yearly", "dutycycle", "time"):
+        return mode
+    if mode == "peakday":  # which always runs a whole day
+        return "daily"
     used = set[str]()
     for name in dss.names(dss.Circuit_Get_AllElementNames):
         if name.lower().partition(".")[0] in _SHAPED:
@@ -116,8 +132,6 @@ def _shapes_for(dss: Library, mode: str, hour: float) -> str:
             used.update(kind for kind in _SHAPES if dss.property(kind))
     if not used:
         raise EngineError(0, "--hour needs a daily, yearly or duty shape, and no element has one")
-    if mode in ("daily", "yearly", "dutycycle", "time"):
-        return mode
     order = _SHAPES if hour <= 24 else ("yearly", "daily", "duty")
     return next(kind for kind in order if kind in used)
 
@@ -150,9 +164,9 @@ def _clear_open_loads(dss: Library) -> None:
         return
     _refresh_admittances(dss)
     dss.Solution_SolveNoControl()
-    for name, conductors in opened.items():
+    for name in opened:
         dss.Circuit_SetActiveElement(name)
-        for conductor in conductors:
+        for conductor in opened[name]:
             dss.CktElement_Open(1, conductor)
 
 

@@ -8,12 +8,15 @@ import numpy as np
 
 from algpf.grid.formats.opendss.engine import Record
 from algpf.grid.model.elements import ONE
+from algpf.grid.model.load_curves import Phasors
 from algpf.grid.model.phases import GROUND, SOURCE, Injection, Link, Node, Supply
 from algpf.runtime.errors import InputError
 from algpf.runtime.text import printable
 
 _STEPS = {"positive": -360, "zero": 0, "negative": 360}  # degrees, over all phases
 _CONSTANT_CURRENT = ((ONE, 1),), ((ONE, 1),)
+_OPEN = 1e-11  # siemens; the engine leaves 1e-12 at an open conductor
+_TO_GROUND = np.outer([1, -1], [1, -1])
 _IN_SERIES = np.outer([1, -1, -1], [1, -1, -1])  # the current is Y (V1 - V2 - E)
 
 
@@ -47,14 +50,17 @@ def voltage_sources(
 
 
 def _impedance(source: Record, behind: tuple[int, ...]) -> Link:
-    count, name = source["phases"], printable(source["name"])
-    admittance = source["admittance"].reshape(2 * count, 2 * count).T
-    if source["open"]:
-        raise InputError(f"{name} has an open conductor. Open a line beside it, or disable it.")
-    if {*source["nodes"][count:]} == {GROUND}:
-        return Link(name, (*source["nodes"][:count], *behind), admittance, count, count)
-    admittance = np.kron(_IN_SERIES, admittance[:count, :count])
-    return Link(name, (*source["nodes"], *behind), admittance, count, count)
+    count, name, admittance = source["phases"], printable(source["name"]), _admittance(source)
+    first, second = source["nodes"][:count], source["nodes"][count:]
+    if {*second} == {GROUND}:
+        return Link(name, (*first, *behind), np.kron(_TO_GROUND, admittance), count, count)
+    return Link(name, (*first, *second, *behind), np.kron(_IN_SERIES, admittance), count, count)
+
+
+def _admittance(source: Record) -> Phasors:
+    count = source["phases"]
+    admittance = source["admittance"].reshape(2 * count, 2 * count).T[:count, :count]
+    return np.where(abs(admittance) > _OPEN, admittance, 0)
 
 
 def _phase_kv(source: Record) -> float:
@@ -71,9 +77,10 @@ def _per_unit(source: Record, found: Record) -> float:
     if found["hour"] is None or not (source["daily"] or source["yearly"] or source["duty"]):
         return float(source["pu"])
     count, volts = source["phases"], np.append(found["voltages"], 0)[list(source["nodes"])]
-    admittance = source["admittance"].reshape(2 * count, 2 * count).T[:count, :count]
-    inner = volts[:count] - volts[count:] - np.linalg.solve(admittance, source["currents"][:count])
-    return round(float(abs(inner[0])) / (1e3 * _phase_kv(source)), 10)
+    drops = np.linalg.pinv(_admittance(source)) @ source["currents"][:count]
+    inner = volts[:count] - volts[count:] - drops
+    closed = next((k for k in range(count) if k not in source["open"]), 0)
+    return round(float(abs(inner[closed])) / (1e3 * _phase_kv(source)), 10)
 
 
 def _angles(source: Record) -> list[float]:
@@ -87,8 +94,6 @@ def current_sources(records: list[Record], nodes: Sequence[Node], found: Record)
     for source in records:
         count, ends = source["phases"], source["nodes"]
         amperes = float(f"{abs(source['currents'][0]):.13g}")
-        if source["open"]:
-            raise InputError(f"{source['name']} has an open conductor. Close it, or disable it.")
         if amperes and float(source["frequency"]) == found["frequency"]:
             kv, legs = nodes[max(ends)].kv, tuple(zip(ends[:count], ends[count:], strict=True))
             kva = math.copysign(count * amperes * kv, -float(source["amps"]))
@@ -97,13 +102,19 @@ def current_sources(records: list[Record], nodes: Sequence[Node], found: Record)
                 generates=True,
                 angles=tuple(_angles(source)),
             )
-            sources.append(each)
+            sources += _on_closed_legs(each, source)
     return sources
 
 
-def controlled_source(source: Record) -> Injection:
+def _on_closed_legs(each: Injection, source: Record) -> list[Injection]:
+    legs = tuple(leg for k, leg in enumerate(each.legs) if k not in source["open"])
+    return [each.with_legs(legs)] if legs else []
+
+
+def controlled_source(source: Record) -> list[Injection]:
     """In a power flow, a VCCS supplies its rated current in phase with each voltage."""
     count, kw = source["phases"], float(source["prated"]) * float(source["ppct"]) / 1e5
     kv = float(source["vrated"]) / (1e3 * math.sqrt(3) if count == 3 else 1e3)
     legs = tuple((node, GROUND) for node in source["nodes"][:count])
-    return Injection(source["name"], legs, -kw, 0.0, kv, _CONSTANT_CURRENT, generates=True)
+    each = Injection(source["name"], legs, -kw, 0.0, kv, _CONSTANT_CURRENT, generates=True)
+    return _on_closed_legs(each, source)

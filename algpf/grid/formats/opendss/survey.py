@@ -21,7 +21,8 @@ _PROPERTIES = {
     "dispmode dispvalue forceon",
     "pvsystem": f"{_INVERTER} kva pmpp %pmpp pf kvar kvarmax kvarmaxabs wattpriority pfpriority "
     "%cutout varfollowinverter %pminnovars %pminkvarmax",
-    "indmach012": "kv kw kva conn purs puxs purr puxr puxm slip maxslip slipoption",
+    "indmach012": "kv kw kva conn purs puxs purr puxr puxm slip maxslip slipoption "
+    "daily yearly duty",
     "invcontrol": "derlist mode combimode vvc_curve1 voltwatt_curve hysteresis_offset monbus "
     "voltage_curvex_ref voltwattyaxis rateofchangemode refreactivepower monvoltagecalc "
     "controlmodel",
@@ -39,11 +40,12 @@ _DEAD = 1e-4
 
 def survey(dss: Library, by_admittance: bool) -> dict[str, Any]:
     """Loads and generators come with their admittances if their powers are known only by those."""
-    elements = []
-    for name in dss.names(dss.Circuit_Get_AllElementNames):
-        dss.Circuit_SetActiveElement(name.encode())
+    elements, seen = [], dict[str, int]()
+    for position, name in enumerate(map(str.lower, dss.names(dss.Circuit_Get_AllElementNames))):
+        dss.Circuit_SetCktElementIndex(position)
         if dss.CktElement_Get_Enabled():
-            elements.append(_element(dss, name.lower(), by_admittance))
+            count = seen[name] = seen.get(name, 0) + 1  # a script may allow duplicates
+            elements.append(_element(dss, name if count == 1 else f"{name}#{count}", by_admittance))
     dss.check()
     found: dict[str, Any] = {
         "elements": elements,
@@ -78,11 +80,14 @@ def _element(dss: Library, name: str, by_admittance: bool) -> dict[str, Any]:
         if kind != "vsource":
             return found
     found["currents"] = dss.stored(dss.CktElement_Get_Currents)
-    found["open"] = bool(dss.CktElement_IsOpen(1, 0))
+    conductors = range(found["width"]) if dss.CktElement_IsOpen(1, 0) else ()
+    found["open"] = [k for k in conductors if dss.CktElement_IsOpen(1, k + 1)]
     if found["open"] or by_admittance:
         found["own_admittance"] = dss.stored(dss.CktElement_Get_Yprim)
     if kind == "load":
         found |= {key: dss.property(key) for key in _OF_LOAD_MODELS.get(found["model"], ())}
+        if not found["rneut"].startswith("-"):
+            found["xneut"] = dss.property("xneut")
     elif kind == "pvsystem":
         names = dss.names(dss.CktElement_Get_AllVariableNames)
         values = dss.doubles(dss.CktElement_Get_AllVariableValues)

@@ -63,8 +63,6 @@ class BandedLoad(Device):
 
     @property
     def modes(self) -> Sequence[Mode]:  # type: ignore[override]
-        if not self.curve.leaves_its_law:
-            return _stretches(self.curve)[-1:]
         return *_stretches(self.curve), *_edges(self.curve)
 
     @property
@@ -106,7 +104,7 @@ class BandedLoad(Device):
         return guards
 
     def start(self, voltage: float, values: Mapping[str, float]) -> Sequence[float]:
-        first = self.curve.bands[0 if self.curve.leaves_its_law else -1]
+        first = self.curve.bands[_stretches(self.curve)[0].band]
         return self.curve.shares(voltage / self.voltage, first)
 
     def event(self, mode: Mode, to: Mode) -> str:
@@ -162,6 +160,8 @@ class BandedLoad(Device):
 
 @lru_cache(maxsize=1024)
 def _stretches(curve: LoadCurve) -> list[Stretch]:
+    if not curve.leaves_its_law:
+        return [Stretch(0.0, math.inf, len(curve.bands) - 1)]
     knots = sorted({curve.cutoff + s * knot / CUTOFF_RATE for knot in _KNOTS for s in (-1, 1)})
     stretches, low = [], 0.0
     for number, band in enumerate(curve.bands):

@@ -32,6 +32,7 @@ from algpf.grid.model.phases import (
 Between = tuple[int, int]
 Phasor = tuple[Expression, Expression]
 
+_REACHED = 0.85, 1.15  # per unit
 _DROOP = 1e-8  # per unit of voltage, by which generators at one bus share their reactive power
 
 
@@ -42,16 +43,21 @@ class VoltageHolder(Device):
     `links`. `voltage` is the nominal one, in per unit.
     """
 
-    modes = (REGULATING, AT_QMIN, AT_QMAX)
     is_reversible = True
 
-    def __init__(self, generator: Injection, holds: VoltageHold, voltage: float) -> None:
+    def __init__(
+        self, generator: Injection, holds: VoltageHold, voltage: float, is_between_phases: bool
+    ) -> None:
         self._generator, self._setpoint, self._voltage = generator, holds.setpoint, voltage
         self._kvar = min(holds.kvar_max - holds.kvar_min, BASE_KW)  # the unit of q
         self._limits: dict[Mode, float] = {
             AT_QMIN: holds.kvar_min / self._kvar,
             AT_QMAX: holds.kvar_max / self._kvar,
         }
+        # It begins by regulating, unless that would ask for a voltage that no feeder reaches.
+        aim = holds.setpoint * voltage / (math.sqrt(3) if is_between_phases else 1)
+        first = AT_QMIN if aim < _REACHED[0] else AT_QMAX if aim > _REACHED[1] else REGULATING
+        self.modes = tuple(dict.fromkeys([first, REGULATING, AT_QMIN, AT_QMAX]))
         self._legs = range(len(generator.legs))
         guesses = (each for k in self._legs for each in ((f"v{k}", 1.0), (f"b{k}", 0.0)))
         self.unknowns = {"q": 0.0, **dict(guesses)}
