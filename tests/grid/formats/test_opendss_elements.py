@@ -209,6 +209,22 @@ def test_an_hour_moves_loads_outputs_and_sources(tmp_path, hour, mode):
     assert (judge.gap(result) < 2e-6, warnings(result)) == (True, [])
 
 
+@pytest.mark.parametrize(
+    "table",
+    [
+        b"0.3,0.2\n0.5,0.4\n0.9,0.8\n",
+        b"sep=;\r\n0,3;0,2\r\n;\r\n0,5;0,4\r\n0,9;0,8",
+        "0.3\t0.2\r \r0.5\t0.4\r0.9\t0.8\r".encode("utf-16"),
+    ],
+)
+def test_a_table_of_shapes_is_read_however_it_was_saved(tmp_path, table):
+    (tmp_path / "Día.CSV").write_bytes(table)
+    shape = "new loadshape.day npts=3 interval=6 pqcsvfile=día.csv\nload.town.daily=day"
+    (tmp_path / "town.DSS").write_bytes((HEAD + shape + BASES).upper().encode("cp1252"))
+    info = algpf.info(tmp_path / "town.DSS", hour=12)
+    assert (info.sum_pd_pu, info.sum_qd_pu) == pytest.approx((0.9, 0.28456221))
+
+
 def test_an_hour_is_refused_where_there_are_no_shapes(tmp_path):
     path = written(tmp_path, HEAD + BASES)
     for case, hour, message in (

@@ -20,6 +20,7 @@ _ONLY_SHOWS = re.compile(
     r"|plot|di_plot|visualize|comparecases|yearlycurves|show|dump|fileedit|formedit|panel|top|help)"
     r"(?![^\s,])(?!.*\*/).*(?:\n[ \t]*~.*)*"
 )
+_NO_ROW = re.compile(r"(?im)^(?:[ \t,;]*|sep=.)\n")
 _CONTROL = re.compile(rb"[\x01-\x08\x0e-\x19]")  # found in any binary file, and in no text
 _LIBRARIES = (b"\x7fELF", b"\xcf\xfa\xed\xfe", b"\xca\xfe\xba\xbe")  # a user model would run one
 _BINARY, _TABLES = (".sng", ".dbl"), (".csv",)
@@ -58,7 +59,9 @@ class Mirror:
             data = read_bytes(real)
             if real.suffix.lower() not in _BINARY:
                 text = _text(data, str(real))
-                if real.suffix.lower() not in _TABLES:
+                if real.suffix.lower() in _TABLES:
+                    text = _plain_table(text)
+                else:
                     self._folders[real.parent] = spelt.parent
                     text = _ONLY_SHOWS.sub(lambda lines: "\n" * lines[0].count("\n"), text)
                     text = self._scanned(text, real.parent, named)
@@ -120,6 +123,14 @@ def _text(data: bytes, name: str) -> str:
         if _CONTROL.search(data):
             raise
         return decode(data.replace(b"\0", b" "), name)
+
+
+def _plain_table(text: str) -> str:
+    """Undo what spreadsheets add. OpenDSS would read each row without a number as a zero."""
+    text = _NO_ROW.sub("", f"{text}\n").removesuffix("\n")
+    if ";" in text and not re.search(r"[^\d\s;,.eE+-]", text):
+        return text.replace(",", ".").replace(";", ",")
+    return text
 
 
 def _joined(folder: Path, path: str) -> Path:
