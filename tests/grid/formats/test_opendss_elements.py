@@ -35,6 +35,7 @@ ELEMENTS = {
     "vccs": "new vccs.v bus1=b.2 phases=1 prated=90000 vrated=7200 ppct=80",
     "holds its voltage": f"{UNIT} model=3 vpu=1.0 maxkvar=1200 minkvar=-500",
     "holds in delta": f"{UNIT} model=3 conn=delta vpu=1.01 maxkvar=3000 minkvar=-3000",
+    "holds out of reach": "new generator.g bus1=b kv=7.2 kw=700 model=3 maxkvar=90 minkvar=-90",
     "generator 4": f"{UNIT} model=4",
     "generator 5": f"{UNIT} model=5 conn=delta",
     "generator 7": f"{UNIT} model=7",
@@ -42,6 +43,7 @@ ELEMENTS = {
     "one phase in delta": "new generator.g phases=1 bus1=b.1.2 conn=delta kv=12.47 kw=200",
     "limitcurrent": f"{FARM} limitcurrent=yes",
     "balanced": f"{FARM} balanced=yes",
+    "balanced impedance": f"{FARM} balanced=yes model=2",
     "balanced and limited": f"{FARM} balanced=yes limitcurrent=yes",
     "balanced storage": "new storage.s bus1=b kv=12.47 kwrated=500 kva=500 kwhrated=4000 "
     "state=discharging balanced=yes limitcurrent=yes",
@@ -57,6 +59,9 @@ ELEMENTS = {
     "floating currents": "new load.heater bus1=b.1.2.3.4 kv=12.47 kw=500 model=5",
     "delta on two phases": "new line.l2 phases=2 bus1=b.1.2 bus2=c.1.2\n"
     "new load.c bus1=c conn=delta kv=12.47 kw=200 model=2",
+    "open source phase": "new vsource.two bus1=b basekv=12.47 mvasc3=9 mvasc1=9\n"
+    "open vsource.two 1 2",
+    "duplicates": "set allowduplicates=yes\nnew line.l1 bus1=b bus2=c\nnew load.town bus1=c kw=100",
     "open capacitor phase": "new capacitor.k bus1=b kv=12.47 kvar=900\n"
     "new capcontrol.k capacitor=k element=line.l1 type=voltage ptratio=60 on=10 off=190\n"
     "open capacitor.k 1 2",
@@ -133,6 +138,13 @@ def test_an_open_conductor_leaves_the_other_legs_of_a_load(tmp_path, connection,
     assert (judge.gap(result) < 1e-6, warnings(result)) == (True, [])
 
 
+def test_rneut_grounds_a_star_point_that_nothing_else_does(tmp_path):
+    load = "new load.x bus1=b.1.2.3.4 kv=12.47 kw=500"
+    result = algpf.solve(written(tmp_path, f"{HEAD}{LANE}{load} rneut=3 xneut=1{BASES}"))
+    judge = Judge(f"{HEAD}{LANE}{load}\nnew reactor.n phases=1 bus1=b.4 r=3 x=1{BASES}")
+    assert judge.gap(result) < 1e-6
+
+
 def test_a_limit_of_current_holds_where_loads_keep_their_law(tmp_path):
     text = HEAD + ELEMENTS["limitcurrent"] + BASES
     judge = judged(text + "edit load.town vminpu=0.01 vlowpu=0", 0.8, 1)[0]
@@ -195,6 +207,22 @@ def test_an_hour_moves_loads_outputs_and_sources(tmp_path, hour, mode):
     judge = Judge(text).run(f"set mode={mode} number=1 stepsize=1h hour={hour - 1}")
     result = algpf.solve(written(tmp_path, text), hour=hour)
     assert (judge.gap(result) < 2e-6, warnings(result)) == (True, [])
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        b"0.3,0.2\n0.5,0.4\n0.9,0.8\n",
+        b"sep=;\r\n0,3;0,2\r\n;\r\n0,5;0,4\r\n0,9;0,8",
+        "0.3\t0.2\r \r0.5\t0.4\r0.9\t0.8\r".encode("utf-16"),
+    ],
+)
+def test_a_table_of_shapes_is_read_however_it_was_saved(tmp_path, table):
+    (tmp_path / "Día.CSV").write_bytes(table)
+    shape = "new loadshape.day npts=3 interval=6 pqcsvfile=día.csv\nload.town.daily=day"
+    (tmp_path / "town.DSS").write_bytes((HEAD + shape + BASES).upper().encode("cp1252"))
+    info = algpf.info(tmp_path / "town.DSS", hour=12)
+    assert (info.sum_pd_pu, info.sum_qd_pu) == pytest.approx((0.9, 0.28456221))
 
 
 def test_an_hour_is_refused_where_there_are_no_shapes(tmp_path):
