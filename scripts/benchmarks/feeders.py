@@ -19,6 +19,7 @@ from algpf.grid.formats.opendss.mirror import Mirror
 from algpf.runtime.rebuild import rebuild
 from algpf.studies.equivalent.closed import ClosedForm
 from benchmarks._feeders import Judge, joint_margin
+from benchmarks.closed_forms import summary
 from benchmarks.harness import Row, algpf, python
 
 # The margin at which OpenDSS still converges, and the MW and Mvar that it finds at V = 0.9.
@@ -100,9 +101,14 @@ def share_of_its_error(path: Path, copy: Path) -> float:
     judge.run(KEEP, *(["batchedit pvsystem..* vminpu=0.001 vmaxpu=9"] if form.generates else []))
     for _ in range(50):
         v = rng.uniform(form.ranges[0].low, form.ranges[0].high)
-        lam = rng.uniform(0, 0.9 * form.limit(v))
+        cloud = {name: rng.random() for name in form.params[2:]}
+        for share in cloud.values():
+            judge.dss.Text.Command(
+                f"batchedit pvsystem..* irradiance={1 - share} %cutout=0 %cutin=0"
+            )
+        lam = rng.uniform(0, form.ranges[1].high or 0.9 * form.limit(v, **cloud))
         power = judge.run(f"vsource.source.pu={v}", f"set loadmult={lam}", "init").powers().sum()
-        p, q = form(v, lam)
+        p, q = form(v, lam, **cloud)
         misses += [abs(p - power.real), abs(q - power.imag)]
     return max(misses) / (form.error * form.base_load)
 
@@ -215,13 +221,73 @@ def regulated_row(script: Path, copy: Path, label: str, is_large: bool) -> Row:
     )
 
 
+def sunny_row(script: Path, folder: Path) -> Row:
+    """Fit a feeder in V, lam and the share of its PV output that a cloud takes away."""
+    copy, model = Mirror(folder / "copies").copy(script), folder / "sunny.json"
+    systems = (each for each in api.load(script).phases.injections if each.generates)
+    rates = ",".join(f"Pg_{each.name.partition('.')[2]}:{-each.kw}kW" for each in systems)
+    shares: list[float] = []
+
+    def holds(_: Any) -> bool:
+        shares.append(share_of_its_error(model, copy))
+        return shares[0] <= 1
+
+    flags = "--define", f"cloud={rates}", "--param", "cloud", "--output", model
+    return Row(
+        "closed form of J1 in V, lam and its PV",
+        algpf("equivalent", script, "--closed-form", *flags, timeout=600),
+        check=holds,
+        remark=lambda answer: f"{summary(answer)}; OpenDSS is within {shares[0]:.0%} of that",
+        max_gigabytes=2,
+    )
+
+
+def long_feeder(buses: int) -> str:
+    """Return a random three-phase tree, with a single-phase load at every third bus."""
+    rng = random.Random(0)
+    lines = [
+        "new circuit.long basekv=34.5 pu=1.03 bus1=b0 r1=0.05 x1=0.3 r0=0.05 x0=0.3",
+        "new linecode.c r1=0.2 x1=0.4 r0=0.5 x0=1.2 c1=0 c0=0 units=km normamps=900",
+    ]
+    for k in range(1, buses):
+        parent = k - 1 if rng.random() < 0.95 else rng.randrange(k)
+        lines.append(f"new line.l{k} bus1=b{parent} bus2=b{k} linecode=c length=0.05 units=km")
+        if k % 3 == 0:  # the models are constant power, impedance and current
+            lines.append(
+                f"new load.d{k} bus1=b{k}.{rng.randint(1, 3)} phases=1 kv=19.92 pf=0.95 "
+                f"kw={rng.uniform(1, 4):.2f} model={rng.choice((1, 1, 1, 1, 2, 5))}"
+            )
+    return "\n".join([*lines, "set voltagebases=[34.5]", "calcv", ""])
+
+
+def long_row(folder: Path) -> Row:
+    script, model, shares = folder / "long.dss", folder / "long.json", list[float]()
+    script.write_text(long_feeder(28_000))
+
+    def holds(_: Any) -> bool:
+        shares.append(share_of_its_error(model, script))
+        return shares[0] <= 1
+
+    return Row(
+        "closed form of a random feeder of 84,000 nodes",
+        algpf("equivalent", script, "--closed-form", "--output", model, timeout=900),
+        check=holds,
+        remark=lambda answer: f"{summary(answer)}; OpenDSS is within {shares[0]:.0%} of that",
+        max_gigabytes=2,
+    )
+
+
 def rows(folder: Path) -> Iterator[Row]:
+    yield long_row(folder)
     if (root := os.environ.get("OPENDSS_FEEDERS")) is None:
         print("Set OPENDSS_FEEDERS to the folder of the IEEE feeders.", file=sys.stderr)
         return
     for name, power in UTILITIES.items():
         if Path(root, name).exists():
             yield from utility_rows(Path(root, name).resolve(), power, folder)
+    if (script := Path(root, "J1/Master_withPV.dss").resolve()).exists():
+        yield sunny_row(script, folder)
+        yield regulated_row(script, Mirror(folder / "copies").copy(script), "J1", True)
     for name, (least, power) in FEEDERS.items():
         script, label = Path(root, name).resolve(), name.partition("/")[0]
         copy, gaps = Mirror(folder / "copies").copy(script), list[float]()

@@ -187,7 +187,7 @@ class NetworkData:
         if self.follows_controls:
             raise InputError(
                 f"{what} has no place for --controls follow on a balanced network. That goes with "
-                "solve --method newton, margin, boundary, region, qv and hosting."
+                "solve --method newton, margin, boundary, region, qv, hosting and equivalent."
             )
 
     def refuse_remote_regulation(self, what: str) -> None:

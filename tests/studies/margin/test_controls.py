@@ -204,7 +204,7 @@ def test_controls_combine_with_each_planning_study():
 
 def test_what_cannot_follow_controls_says_so():
     network = algpf.load(with_controls(3), controls="follow")
-    for study in (algpf.count, algpf.equivalent, lambda case: algpf.solve(case, method="exact")):
+    for study in (algpf.count, lambda case: algpf.solve(case, method="exact")):
         with pytest.raises(algpf.InputError, match="no place for --controls follow"):
             study(network)
 
