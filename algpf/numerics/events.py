@@ -150,10 +150,13 @@ def _round_corner(
     """Return the end of a leg in new modes, facing away from the guard that leads back."""
     switches, device = equations.switches, equations.switches.owners[switch]
     curve = leg.curve.with_system(equations.system(new))
-    found = curve.expand(Point(switches.flagged(leg.last.z, new), leg.last.tangent), 1)
-    if found is None:
+    z, point = switches.flagged(leg.last.z, new), None
+    if (found := curve.expand(Point(z, leg.last.tangent), 1)) is not None:
+        point = Point(*found.coefficients)
+    elif len(switches.flags):  # A limiter may stop the very unknown that moved most.
+        point = curve.start(z, [equations.states, equations.states + 1])
+    if point is None:
         return None
-    point = Point(*found.coefficients)
     own = np.flatnonzero(switches.owners == device)
     back = own[switches.following(own, new)["to"] == old[device]]
     guards = switches.guards.at(new).select(back)
