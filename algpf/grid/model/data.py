@@ -17,13 +17,11 @@ from algpf.grid.model.elements import (
     Branch,
     Bus,
     Definition,
-    Element,
     ElementError,
     Generator,
-    Table,
-    as_element,
 )
-from algpf.grid.model.regulation import Regulation, workable
+from algpf.grid.model.regulation import Regulation, regulations_of
+from algpf.grid.model.rows import Fields, check_references, elements_of, split_shorthand
 from algpf.grid.model.ties import (
     Joint,
     find_joints,
@@ -33,7 +31,6 @@ from algpf.grid.model.ties import (
     referred_branch,
     tie_notes,
 )
-from algpf.runtime.assurance import WARNING
 from algpf.runtime.errors import InputError
 from algpf.runtime.numbers import exact
 from algpf.runtime.text import some
@@ -45,8 +42,6 @@ if TYPE_CHECKING:
     from algpf.grid.model.closed_form import ModelLoad, ZipRange
     from algpf.grid.model.devices.base import Device
     from algpf.grid.model.phases import FeederData
-
-Fields = Mapping[str, Any]
 
 
 class NetworkData:
@@ -100,13 +95,13 @@ class NetworkData:
         base = exact(base_mva, "base_mva")
         if base <= 0:
             raise InputError("the MVA base must be positive.")
-        given = _elements(Generator, generators, "gen")
-        all_buses, implied = _split_shorthand(buses, {generator.bus for generator in given})
+        given = elements_of(Generator, generators, "gen")
+        all_buses, implied = split_shorthand(buses, {generator.bus for generator in given})
         vars(self).update(
             name=str(name),
             base_mva=base,
             all_buses=all_buses,
-            all_branches=_elements(Branch, branches, "branch"),
+            all_branches=elements_of(Branch, branches, "branch"),
             all_generators=given + implied,
             definitions=tuple(definitions),
             models=tuple(models),
@@ -115,7 +110,7 @@ class NetworkData:
             devices=tuple(devices),
             follows_controls=bool(follows_controls),
         )
-        self._check_references()
+        check_references(self.all_buses, self.all_branches, self.all_generators)
         self._select(tuple(bus for bus in all_buses if bus.type != "isolated"))
         derived = self._assign_types() + self._leave_out_unsupplied() + self._check_setpoints()
         plants = {bus.id: self._generators_at[bus.id][-1] for bus in self.buses if bus.type == "pv"}
@@ -302,22 +297,6 @@ class NetworkData:
             f"{len(self.pv)} PV, {len(self.slacks)} slack), {len(self.branches)} branches>"
         )
 
-    def _check_references(self) -> None:
-        known: set[int] = set()
-        for row, bus in enumerate(self.all_buses):
-            if bus.id in known:
-                raise ElementError(f"bus {bus.id} is listed twice.", "bus", row)
-            known.add(bus.id)
-        for row, branch in enumerate(self.all_branches):
-            for verb, end in (("starts", branch.from_bus), ("ends", branch.to_bus)):
-                if end not in known:
-                    message = f"{branch.label} {verb} at bus {end}, which is not in the bus table."
-                    raise ElementError(message, "branch", row)
-        for row, generator in enumerate(self.all_generators):
-            if generator.bus not in known:
-                message = f"a generator is at bus {generator.bus}, which is not in the bus table."
-                raise ElementError(message, "gen", row)
-
     def _check_models(self) -> None:
         ties = (tie for area in self.areas for tie in area.ties)
         for number in (*(load.bus for load in self.models), *ties):
@@ -488,42 +467,12 @@ class NetworkData:
 
     def _regulate(self, units: Mapping[int, Generator]) -> list[str]:
         """Group the PV buses by the bus that they hold. Each has its last generator in `units`."""
-        wanted = {
-            number: self.leader(unit.regulated)
-            for number in self.pv
-            if (unit := units[number]).regulated is not None
-            and self.leader(unit.regulated) != number
-        }
-        if not wanted:
+        if all(unit.regulated is None for unit in units.values()):
             return []
-        possible = {
-            number: bus
-            for number, bus in wanted.items()
-            if bus in self.index
-            and bus not in self.slacks
-            and self.joined.get(units[number].regulated or 0, Joint(bus)).ratio == 1
-        }
         graph = joined(self.index, ((branch.from_bus, branch.to_bus) for branch in self.branches))
-        remote = workable(possible, {*self.slacks, *self.pv} - possible.keys(), graph)
-        groups = {
-            bus: [bus] if bus in units and bus not in remote else [] for bus in remote.values()
-        }
-        for number, bus in remote.items():
-            groups[bus].append(number)
-        vars(self)["regulations"] = tuple(
-            Regulation(bus, tuple((number, units[number].share) for number in plants))
-            for bus, plants in groups.items()
-        )
-        notes = (
-            [f"Generators regulate the voltage of bus {some(groups)} from afar."] if groups else []
-        )
-        if disputed := [bus for bus, own in groups.items() if len({*map(self.setpoint, own)}) > 1]:
-            notes.append(f"The set-points for bus {some(disputed)} differ; the first one counts.")
-        if unable := [number for number in wanted if number not in remote]:
-            notes.append(
-                f"{WARNING}Generators at bus {some(unable)} hold their own voltage: the bus that "
-                "they are to regulate is out of service, a slack, or beyond one that is held."
-            )
+        setpoints = {number: self.setpoint(number) for number in self.pv}
+        found, notes = regulations_of(units, setpoints, self.slacks, self.joined, graph)
+        vars(self)["regulations"] = found
         return notes
 
 
@@ -542,37 +491,3 @@ def _shown(power: Fraction) -> str:
         return f"{float(power):.6g}"
     except OverflowError:
         return "over 1e308"
-
-
-def _elements(kind: type[Element], items: Iterable[object], table: Table) -> tuple[Element, ...]:
-    elements = []
-    for row, item in enumerate(items):
-        try:
-            elements.append(as_element(kind, item))
-        except InputError as error:
-            message = f"{kind.__name__.lower()} entry {row + 1}: {error}"
-            raise ElementError(message, table, row) from None
-    return tuple(elements)
-
-
-def _split_shorthand(
-    items: Iterable[Bus | Fields], supplied: set[int]
-) -> tuple[tuple[Bus, ...], tuple[Generator, ...]]:
-    """Separate the buses from the generators that their dictionaries imply."""
-    plain: list[object] = []
-    shorthand: dict[int, dict[str, Any]] = {}
-    for row, item in enumerate(items):
-        if isinstance(item, Mapping):
-            shorthand[row] = {key: item[key] for key in ("pg", "qg", "vg") if key in item}
-            item = {key: value for key, value in item.items() if key not in shorthand[row]}
-        plain.append(item)
-    buses = _elements(Bus, plain, "bus")
-    generators = []
-    for row, given in shorthand.items():
-        bus = buses[row]
-        if given or (bus.type in ("pv", "slack") and bus.id not in supplied):
-            try:
-                generators.append(as_element(Generator, {"bus": bus.id, "vg": bus.vm} | given))
-            except InputError as error:
-                raise ElementError(f"bus {bus.id}: {error}", "bus", row) from None
-    return buses, tuple(generators)

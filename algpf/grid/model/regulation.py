@@ -4,6 +4,11 @@ from collections.abc import Collection, Mapping
 from fractions import Fraction
 from typing import NamedTuple
 
+from algpf.grid.model.elements import Generator
+from algpf.grid.model.ties import Joint, Joints
+from algpf.runtime.assurance import WARNING
+from algpf.runtime.text import some
+
 
 class Regulation(NamedTuple):
     """PV buses that hold the voltage of `bus` together, at the set-point of the first.
@@ -21,6 +26,42 @@ class Regulation(NamedTuple):
     @property
     def leader(self) -> int:
         return self.shares[0][0]
+
+
+def regulations_of(
+    units: Mapping[int, Generator],
+    setpoints: Mapping[int, Fraction],
+    slacks: Collection[int],
+    joints: Joints,
+    neighbours: Mapping[int, Collection[int]],
+) -> tuple[tuple[Regulation, ...], list[str]]:
+    """Group the PV buses, which have `setpoints`, by the bus that their `units` regulate.
+
+    Also return notes on them, and a warning of any that cannot.
+    """
+    wanted, possible = {}, {}
+    for plant in setpoints:
+        if (regulated := units[plant].regulated) is None:
+            continue
+        bus, ratio, _ = joints.get(regulated, Joint(regulated))
+        if bus != plant:
+            wanted[plant] = bus
+            if bus in neighbours and bus not in slacks and ratio == 1:
+                possible[plant] = bus
+    remote = workable(possible, {*slacks, *setpoints} - possible.keys(), neighbours)
+    groups = {bus: [bus] if bus in units and bus not in remote else [] for bus in remote.values()}
+    for plant, bus in remote.items():
+        groups[bus].append(plant)
+    notes = [f"Generators regulate the voltage of bus {some(groups)} from afar."] if groups else []
+    if disputed := [bus for bus, own in groups.items() if len({*map(setpoints.get, own)}) > 1]:
+        notes.append(f"The set-points for bus {some(disputed)} differ; the first one counts.")
+    if unable := [plant for plant in wanted if plant not in remote]:
+        notes.append(
+            f"{WARNING}Generators at bus {some(unable)} hold their own voltage: the bus that "
+            "they are to regulate is out of service, a slack, or beyond one that is held."
+        )
+    shares = {bus: tuple((n, units[n].share) for n in plants) for bus, plants in groups.items()}
+    return tuple(Regulation(*each) for each in shares.items()), notes
 
 
 def workable(

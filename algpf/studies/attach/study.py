@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, Unpack
 from algpf.grid.cases import Case, Settings, as_grid, as_network
 from algpf.grid.formats.plain_tables import plain_table
 from algpf.grid.model.local_fits import law_power
+from algpf.grid.model.motor_circuits import with_motor_circuits
 from algpf.grid.model.reduction import whole_numbers
 from algpf.grid.network import Network
 from algpf.grid.operating.solution import operating_point
@@ -47,6 +48,7 @@ def attach(
     table: Any,
     *,
     tolerance: Number | None = None,
+    switch_pv: bool = False,
     pandapower: FilePath | None = None,
     method: str | None = None,
     ranges: Ranges = None,
@@ -62,6 +64,7 @@ def attach(
         feeder is a case or a saved model, by a path relative to the file. Its copies draw `mw` at
         the grid's operating voltage. Without `mw` they take all that is left of the load.
     tolerance: The largest error of each model that is fitted here, as a share of its load.
+    switch_pv: Let the generators inside those feeders leave their set-points at their limits.
     pandapower: A JSON file to which to write the network for pandapower.
     ranges: The ranges of V and lam for those fits.
     controls: Whether the feeders' taps and capacitors hold, the default, or follow.
@@ -84,7 +87,7 @@ def attach(
     voltages = {row.bus: float(abs(outcome.voltages[parent.index[row.bus]])) for row in rows}
     shares = _shares(parent, rows, voltages)
 
-    fitting = {"tolerance": tolerance, "range": ranges or None}
+    fitting = {"tolerance": tolerance, "range": ranges or None, "switch_pv": switch_pv or None}
     reading = {"controls": controls, "load_law": load_law, "hour": hour}
     models, fitted = dict[str, FeederModel](), False
     at_nose = nose_voltages(parent, run)
@@ -96,7 +99,9 @@ def attach(
                 if saved.closed_form is None:
                     model = FeederModel(saved.base_mva, zip=saved.zip)
             else:
-                model, more = _fitted(row.feeder, reading, ranges, tolerance, reached, run)
+                model, more = _fitted(
+                    row.feeder, reading, ranges, tolerance, switch_pv, reached, run
+                )
                 fitted = True
         except (InputError, LimitError) as error:
             raise type(error)(f"{row.place}: {error}") from None
@@ -189,14 +194,16 @@ def _fitted(
     reading: Mapping[str, Any],
     ranges: Ranges,
     tolerance: Number | None,
+    switch_pv: bool,
     reached: float,
     run: Run,
 ) -> tuple[FeederModel, tuple[str, ...]]:
     """Fit a feeder down to the voltage that the grid has `reached` at its own collapse."""
-    feeder = as_grid(case, **reading)
-    feeder.refuse_devices("A load model")
+    feeder = with_motor_circuits(as_grid(case, **reading))
+    if feeder.devices or feeder.areas:
+        feeder.refuse_devices("A load model")
     aim = None if tolerance is None else parse_tolerance(tolerance)
-    form, notes = model_of(feeder, (), ranges, aim, run, reached)
+    form, notes = model_of(feeder, (), ranges, aim, run, reached, switch_pv)
     return FeederModel(float(feeder.base_mva), form), (*notes, *feeder.notes)
 
 
