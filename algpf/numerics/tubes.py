@@ -38,6 +38,7 @@ _ORDER = 16
 _AIM = 0.7  # for kappa; nearer to 1, longer tubes no longer make up for the failed ones
 _EDGE = 0.95  # of a tube, where it meets the next
 _TRUNCATION = 1e-13  # of a centre, at which it adds little to the rounding
+_ROUGH = 1e-11  # the same, where a short tube refines the event and no corner needs a narrow box
 _OVERSHOOT = 0.7  # of its length; a tube that should be shorter than this is not worth testing
 _CRUDE_SHARE = 0.03  # of kappa, for the high orders that are bounded without cancellation
 _LEAST_WEIGHT = 0.03
@@ -115,7 +116,7 @@ class Prover:
             quadratic.height, quadratic.rows, self._sizes.coefficients * curved, quadratic.factors
         )
         self._norm: Floats | None = None
-        self._lipschitz = 1e6
+        self._lipschitz, self._normed = 1e6, -1
 
     def prove(
         self,
@@ -132,6 +133,7 @@ class Prover:
         """
         box, length = self._lifted(start), _FIRST_LENGTH
         found: Box | None = None
+        truncation = _ROUGH if narrow and left is None and met is None else _TRUNCATION
         arc = Arc(np.array([(box[0] + box[1]) / 2, self._weights * 0]), 0.0)
         heading = np.eye(1, self._system.width, self._last)[0]
         arc = self._series(Point(arc.at(0.0), heading)) or arc
@@ -139,7 +141,7 @@ class Prover:
         while length > _SHORTEST and stage.done < _MOST_TUBES and arc.coefficients[1].any():
             stage.advance()
             ahead = self._series(self._ahead(arc, _EDGE * length))
-            tube, growth = (None, 0.5) if ahead is None else self._tube(ahead, length)
+            tube, growth = (None, 0.5) if ahead is None else self._tube(ahead, length, truncation)
             entry = None if tube is None else tube.entry(box)
             if ahead is None or tube is None or entry is None:
                 length *= min(growth, 0.7)
@@ -235,7 +237,9 @@ class Prover:
         self._held, self._factors = held, factors
         return Arc(found[0], 0.0)
 
-    def _tube(self, arc: Arc, length: float) -> tuple[Tube | None, float]:
+    def _tube(
+        self, arc: Arc, length: float, truncation: float = _TRUNCATION
+    ) -> tuple[Tube | None, float]:
         """Test the latest series this far on both sides. Also return a factor for the length."""
         held, orders = self._held, np.arange(_ORDER + 1.0)[:, None]
         centre = arc.coefficients * length**orders
@@ -243,9 +247,11 @@ class Prover:
         natural = np.maximum(np.abs(arc.coefficients[:2]).max(axis=0), 1.0)
         np.divide(1, self._weights, out=natural, where=self._weights > 0)
         norm = natural if self._norm is None else self._norm
+        if held != self._normed:  # Rows that hardly moved while another was held may do so now.
+            norm = norm + natural
         # The low orders of C B(x_j) are multiplied out, since their entries cancel.
         tails = np.cumsum(np.abs(centre[::-1]), axis=0)[::-1] * SAFETY
-        allowed = (_TRUNCATION / ((tails[-2] / natural).max() + UNDERFLOW)) ** (1 / _ORDER)
+        allowed = (truncation / ((tails[-2] / natural).max() + UNDERFLOW)) ** (1 / _ORDER)
         if not allowed > _OVERSHOOT:
             return None, allowed if allowed > _SHORT else _SHORT
         sharp = int(((tails[1:-1] / norm).max(axis=1) * self._lipschitz > _CRUDE_SHARE).sum())
@@ -268,7 +274,7 @@ class Prover:
             return None, _SHORT
         # A step of the power method, towards the weights in which kappa is least.
         self._norm = drift / (drift / natural).max() + _LEAST_WEIGHT * natural
-        self._norm[held], self._lipschitz = natural[held], lipschitz
+        self._norm[held], self._lipschitz, self._normed = natural[held], lipschitz, held
         growth = min(2, max(_AIM / kappa, _SHORT), allowed)
         room = (1 - kappa) / 2 / SAFETY  # at most 1 - q
         sole, radius = room / lipschitz / SAFETY, eta / room * SAFETY

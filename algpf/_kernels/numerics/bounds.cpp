@@ -1,4 +1,5 @@
 // The heavy sums of the interval test. numerics/tubes.py accounts for their rounding.
+#include <algorithm>
 #include <array>
 #include <bit>
 #include <cmath>
@@ -130,23 +131,37 @@ Vector compose(int height, std::span<const std::int64_t> rows, Values coefficien
     Vector by_variable(curve.size());
     for (std::size_t k = 0; k < curve.size(); ++k)
         by_variable[k % width * powers + k / width] = curve[k];
-    std::vector<long double> sums(height * length), product(length);
-    for (std::size_t t = 0; t < count; ++t) {
-        std::size_t used = 1;
-        product[0] = coefficients[t];
-        for (std::size_t d = 0; d < degree; ++d) {
-            if (factors[d * count + t] < 0) continue;
-            const double* x = &by_variable[factors[d * count + t] * powers];
-            for (std::size_t k = used + powers - 1; k--;) {
-                long double sum = 0;
-                for (std::size_t j = k < powers ? 0 : k - powers + 1; j < std::min(used, k + 1);
-                     ++j)
-                    sum += product[j] * x[k - j];
-                product[k] = sum;
-            }
-            used += powers - 1;
+    // The terms of a row that share their first factor are added before it multiplies them. A bus's
+    // power then takes two products of series, and not one for each term.
+    std::vector<std::size_t> order(count);
+    std::iota(order.begin(), order.end(), 0);
+    auto group = [&](std::size_t t) { return std::pair(rows[t], factors[t]); };
+    std::ranges::stable_sort(order, {}, group);
+
+    using Series = std::vector<long double>;
+    auto multiply = [&](Series& series, std::int64_t variable) {
+        if (variable < 0) return;
+        const double* x = &by_variable[variable * powers];
+        const std::size_t used = series.size();
+        series.resize(used + powers - 1);
+        for (std::size_t k = series.size(); k--;) {
+            long double sum = 0;
+            for (std::size_t j = k < powers ? 0 : k - powers + 1; j < std::min(used, k + 1); ++j)
+                sum += series[j] * x[k - j];
+            series[k] = sum;
         }
-        for (std::size_t k = 0; k < used; ++k) sums[rows[t] * length + k] += product[k];
+    };
+    Series sums(height * length), product, shared;
+    for (std::size_t place = 0; place < count; ++place) {
+        const std::size_t t = order[place];
+        product.assign(1, coefficients[t]);
+        for (std::size_t d = 1; d < degree; ++d) multiply(product, factors[d * count + t]);
+        shared.resize(std::max(shared.size(), product.size()));
+        for (std::size_t k = 0; k < product.size(); ++k) shared[k] += product[k];
+        if (place + 1 < count && group(order[place + 1]) == group(t)) continue;
+        multiply(shared, factors[t]);
+        for (std::size_t k = 0; k < shared.size(); ++k) sums[rows[t] * length + k] += shared[k];
+        shared.clear();
     }
     return {sums.begin(), sums.end()};
 }
