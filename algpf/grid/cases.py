@@ -41,9 +41,9 @@ def load(
 
     `case` is a path, the name of a built-in, MATPOWER or PGLib case, a PYPOWER dictionary, a
     pandapower network, a networkx graph or a `Network`. `set` gives parameters new values,
-    and its `base_kv` is the voltage of a spreadsheet that names none.
+    and its `base_kv` is the voltage of a spreadsheet that names none. With `hour`, a script's
+    loads and outputs are those of its shapes.
 
-    >>> import algpf
     >>> network = algpf.load("case9", set={"Pd5": 1.2})
     >>> len(network.buses), float(network.bus(5).pd)
     (9, 1.2)

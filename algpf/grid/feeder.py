@@ -163,7 +163,8 @@ class Feeder(Network):
         phases = self.phases
         acts = phases.controls == "follow" and phases.has_controls
         bends = phases.load_law == "opendss" and self._has_edges
-        return not (acts or bends or phases.switching_generators)
+        is_dispatched = any(each.dispatch_level for each in phases.injections)
+        return not (acts or bends or is_dispatched or phases.switching_generators)
 
     @cached_property
     def _has_edges(self) -> bool:

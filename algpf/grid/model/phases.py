@@ -320,11 +320,8 @@ class FeederData:
 
     @property
     def switching_generators(self) -> list[str]:
-        """Name those that change their mode whatever the choices of controls and law."""
-        every = self.injections
-        return [
-            each.name for each in every if each.holds or each.limits_current or each.dispatch_level
-        ]
+        """Name those whose voltage changes their mode, whatever the choices of controls and law."""
+        return [each.name for each in self.injections if each.holds or each.limits_current]
 
     def nodes_by_bus(self) -> dict[str, list[int]]:
         """Return the nodes of each bus, without those inside the source."""

@@ -151,6 +151,34 @@ def test_a_limit_of_current_holds_where_loads_keep_their_law(tmp_path):
     assert judge.gap(algpf.solve(written(tmp_path, text), set={"V": 0.8}, load_law="keep")) < 2e-6
 
 
+def test_a_closed_form_is_in_pieces_or_refused_where_a_generator_changes_mode(tmp_path):
+    holding = algpf.load(written(tmp_path, HEAD + ELEMENTS["holds its voltage"] + BASES))
+    form = algpf.equivalent(holding, closed_form=True).closed_form
+    for v in 0.92, 1.02, 1.08:  # at Qmax, regulating, and at Qmin
+        (solution,) = algpf.solve(holding, set={"V": v}, load_law="keep").solutions
+        assert form(v, 1) == pytest.approx((solution.p, solution.q), abs=2 * form.error)
+    assert form.error < 0.05
+    with pytest.raises(algpf.InputError, match=r"generator\.g starts at lam = 1\.2"):
+        algpf.equivalent(
+            written(tmp_path, HEAD + ELEMENTS["dispatched later"] + BASES), closed_form=True
+        )
+
+
+def test_the_equations_of_a_dispatched_generator_are_those_of_its_mode(tmp_path):
+    path = written(tmp_path, HEAD + ELEMENTS["dispatched later"] + BASES)
+    for lam, mode in (1, "idle"), (1.3, "running"):
+        notes = algpf.equations(path, ["lam"], set={"lam": lam}).notes
+        assert any(f"generator.g, the mode is {mode}" in note for note in notes)
+
+
+def test_a_floating_star_is_no_neutral_to_measure_from(tmp_path):
+    star, grounded = (
+        algpf.qv(written(tmp_path, f"{HEAD}new load.x bus1={bus} kw=5 model=2{BASES}"), buses="b.1")
+        for bus in ("b.1.2.3.4", "b")
+    )
+    assert min(star.curves[0].q) == pytest.approx(min(grounded.curves[0].q), rel=1e-3)
+
+
 def test_a_floating_star_of_constant_power_is_held_with_a_warning(tmp_path):
     star, grounded = (
         algpf.margin(written(tmp_path, f"{HEAD}new load.x bus1={bus} kv=12.47 kw=500{BASES}"))
