@@ -176,7 +176,7 @@ def test_a_floating_star_is_no_neutral_to_measure_from(tmp_path):
         algpf.qv(written(tmp_path, f"{HEAD}new load.x bus1={bus} kw=5 model=2{BASES}"), buses="b.1")
         for bus in ("b.1.2.3.4", "b")
     )
-    assert min(star.curves[0].q) == pytest.approx(min(grounded.curves[0].q), rel=1e-3)
+    assert star.curves[0].margin_mvar == pytest.approx(grounded.curves[0].margin_mvar, rel=1e-3)
 
 
 def test_a_floating_star_of_constant_power_is_held_with_a_warning(tmp_path):
