@@ -298,7 +298,9 @@ class Job:
             errors.phase = max(errors.phase, gap / self._base)
         if not held.all():  # a limit that is too low hides its error by clipping t
             nose = formula.loadability(v[0], others) * np.array([1, 1 - limit])
-            swing = abs(np.diff(formula.powers(v[:2], nose, others))).max() / self._base
+            swing = 0.0
+            if np.isfinite(nose).all():  # a formula without a root has no nose
+                swing = abs(np.diff(formula.powers(v[:2], nose, others))).max() / self._base
             errors.nose = max(errors.nose, gaps.max(), gaps[0] + swing)
         found = []
         for kind, extremes in (("voltage", (np.min, np.max)), ("line", (np.max,))):
