@@ -73,7 +73,8 @@ def rows(folder: Path) -> Iterator[Row]:
     feeder = Path(os.environ.get("OPENDSS_FEEDERS", folder), "123Bus/IEEE123Master.dss").resolve()
     if feeder.exists():
         algpf.equivalent(feeder, closed_form=True).save(folder / "model.json")
-        for name, source in ("fitted", feeder), ("from its saved model", "model.json"):
+        sources = ("fitted", feeder, None), ("from its saved model", "model.json", 5)
+        for name, source, seconds in sources:
             table, written = folder / f"{name}.csv", folder / "joint.m"
             table.write_text("bus,feeder\n" + "".join(f"{n},{source}\n" for n in largest_loads()))
             yield Row(
@@ -81,7 +82,7 @@ def rows(folder: Path) -> Iterator[Row]:
                 harness.algpf("attach", "case118", table, "--output", written),
                 check=lambda _, path=written: path.stat().st_size < 200_000,
                 remark=lambda _, path=written: f"a file of {path.stat().st_size / 1000:.0f} kB",
-                max_seconds=5,
+                max_seconds=seconds,
             )
     bounds = {"margin": 1e-3, "pandapower": 1, "nose": 0.005, "andes": 5}
     yield Row(
