@@ -1,5 +1,6 @@
 """The records of a PSS/E DYR file, and what the machines in it need from their RAW file."""
 
+import re
 from fractions import Fraction
 from pathlib import Path
 from typing import NamedTuple
@@ -15,6 +16,10 @@ FIRST_DATUM = 3
 """The position of a model's first number, after its bus, its name and its machine."""
 
 _EVENT = "TOGGLE"  # ANDES keeps the switching of its simulations in the same file
+_QUOTES = "'\"\u2018\u2019\u201c\u201d"  # with those that word processors put in
+_TOKEN = re.compile(
+    rf"[{_QUOTES}][^{_QUOTES}]*[{_QUOTES}]|(?P<stray>[{_QUOTES}])|/|[^\s,/{_QUOTES}]+"
+)
 _USERS = ("USRMDL", "USRLOD", "USRBUS", "USRMSC", "USRDCL", "USRFCT", "USRSWS", "USRAUX")
 
 
@@ -45,10 +50,10 @@ def read_dyr(path: FilePath) -> tuple[list[ModelRecord], list[str]]:
     for number, line in enumerate(read_text(path).split("\n"), 1):
         if line.lstrip().startswith(("@!", "//")):
             continue
-        part = split_line(line, f"{source}, line {number}")
-        # No datum has a default, so an empty field is only a comma at the start of a line.
-        place, fields = place if fields else part.place, [*fields, *filter(None, part.fields)]
-        if fields and part.comment.lstrip().startswith("/"):
+        here = f"{source}, line {number}"
+        more, is_last = _fields_of(line, here)
+        place, fields = place if fields else here, fields + more
+        if fields and is_last:
             records.append(Record(fields, place))
             fields = []
     if fields:
@@ -82,6 +87,21 @@ def read_sources(case: Path) -> tuple[Fraction | None, list[Source]]:
         )
         for record in raw.sections["generator"]
     ]
+
+
+def _fields_of(line: str, place: str) -> tuple[list[str], bool]:
+    """Return the fields of a line, and whether a slash ends them.
+
+    No datum has a default, so commas are only blanks. Unlike a bus's name, none holds a quote.
+    """
+    fields = []
+    for found in _TOKEN.finditer(line):
+        if found[0] == "/":
+            return fields, True
+        if found["stray"]:
+            raise InputError(f"{place}: a quotation mark is never closed.")
+        fields.append(found[0].strip(_QUOTES))
+    return fields, False
 
 
 def _model_name(record: Record) -> str:
