@@ -178,7 +178,8 @@ class _Assembly:
         for root, (_, radicand) in zip(roots, expander.roots, strict=True):
             self.quotient(_form(radicand.top, places), _form(radicand.bottom, places), root)
         for factor, _ in () if result.bottom.is_one() else result.bottom.factor()[1]:
-            self.divisors[str(form := _form(factor, places))] = form
+            divisor = _form(factor, places)
+            self.divisors[str(divisor)] = divisor
         self.notes |= expander.notes
         return _form(result.top, places), _form(result.bottom, places)
 

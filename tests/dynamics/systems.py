@@ -3,12 +3,14 @@
 from importlib.util import find_spec
 from pathlib import Path
 
+import numpy as np
 import pytest
 
-from algpf import DynamicModel, Network
+from algpf import DynamicModel, Network, stability
+from algpf.grid.machines.standard_models import MODELS
 
-# A made-up 50 Hz system with every PSS/E model, saturation, stator resistance, a bus with two
-# machines, which are not named in order.
+# A made-up 50 Hz system with the simpler PSS/E models, saturation, stator resistance, a bus with
+# two machines, which are not named in order.
 RAW = """\
 0, 100.0, 33, 0, 1, 50.0
 five machines
@@ -55,6 +57,19 @@ DYR = """\
 4 'GENCLS' 1  3.2 2.0 /
 """
 
+# The same network with a solar plant at bus 4. Each test adds controllers to its machines.
+SOLAR_RAW = RAW.replace("1.00,0,150", "1.00,0,125").replace("0.09,0.02", "0.09,0")
+MACHINES = "".join(record + "/" for record in DYR.split("/") if "GENROU" in record) + "\n"
+CLASSICAL = "4 'GENCLS' 1  3.2 2.0 /\n"
+CONVERTER = "4 'REGCA1' 1  1  0.02 10 0.9 0.4 1.22 1.2 0.8 0.4 -1.3 0.02 0.7 99 -99 0.7 /\n"
+
+
+def record(model, bus=2, **data):
+    """Return a record of a model with its example data, but for those that are given."""
+    values = MODELS[model].examples | data
+    assert len(values) == len(MODELS[model].examples)
+    return f"{bus} '{model}' 1 {' '.join(str(float(v)) for v in values.values())} /\n"
+
 
 def written(folder, raw=RAW, dyr=DYR):
     (folder / "five.raw").write_text(raw)
@@ -62,11 +77,30 @@ def written(folder, raw=RAW, dyr=DYR):
     return folder / "five.raw", folder / "five.dyr"
 
 
+def solar_study(folder):
+    def study(dyr, *params, raw=SOLAR_RAW, **options):
+        case, dynamics = written(folder, raw, dyr)
+        return stability(case, params, dynamics=dynamics, **options)
+
+    return study
+
+
+def eigenvalues(result):
+    """Return all of them, with both of each pair."""
+    upper = np.array([complex(mode.real, mode.imag) for mode in result.modes])
+    return np.append(upper, upper[upper.imag > 0].conj())
+
+
+def gap(first, second):
+    """Return the largest relative distance between two spectra of the same size."""
+    assert len(first) == len(second)
+    distances = abs(first[:, None] - second) / abs(second)
+    return max(distances.min(axis=0).max(), distances.min(axis=1).max())
+
+
 def andes_file(name):
     """Return a file of the andes package, which is never imported."""
-    if (spec := find_spec("andes")) is None:
-        pytest.skip("andes is not installed")
-    return Path(spec.origin).parent / "cases" / name
+    return Path(find_spec("andes").origin).parent / "cases" / name
 
 
 def _data(**columns):

@@ -139,8 +139,9 @@ class Diagram:
     def frequency(self, name: str, voltage: tuple[str, str]) -> str:
         """Return a bus's deviation from nominal frequency, as the rate of its filtered angle."""
         (real, imaginary), angle = voltage, f"delta{name}"
-        gap = f"({imaginary}*cos({angle}) - {real}*sin({angle}))/sqrt({real}^2 + {imaginary}^2)"
-        self.signal(f"gap{name}", gap, 0)
+        across = f"{imaginary}*cos({angle}) - {real}*sin({angle})"
+        along = f"{real}*cos({angle}) + {imaginary}*sin({angle})"
+        self.signal(f"gap{name}", f"({across})/({along})", 0)
         rest = math.atan2(self.known[imaginary], self.known[real])
         self.state(angle, f"gap{name}/{FREQUENCY_FILTER}", rest)
         return f"gap{name}/({FREQUENCY_FILTER}*{NOMINAL})"

@@ -498,11 +498,12 @@ def _why_unused(unit: Unit, plain: str, data: Mapping[str, Fraction]) -> str:
         return "it selects a part of the block diagram. Change it with --set"
     if plain in SATURATION or plain.upper().endswith(("MAX", "MIN")):
         return "it belongs to a saturation curve or a limiter that is far off. Change it with --set"
-    times = [name for name in data if name[0] in "TH" and not data[name]]
-    if zero := [plain] if not data[plain] else times:
-        listed = ", ".join(map(unit.name, zero))
-        return f"no equation has it while {listed} is 0. Give that a value with --set"
-    return "its block does not act at an equilibrium with these data"
+    if plain.startswith("T") and not data[plain]:
+        return f"no equation has it while {unit.name(plain)} is 0. Give that a value with --set"
+    return (
+        "no equation has it: a zero or a flag leaves its block out, or that does not act at an "
+        "equilibrium. Change it with --set"
+    )
 
 
 def _schedule(unit: Unit) -> tuple[Fraction, Fraction]:

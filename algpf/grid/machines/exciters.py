@@ -142,11 +142,10 @@ def _esst3a(d: Diagram) -> None:
         "VEq": f"KP*({sine}*(vd - XL*iq) + {cosine}*(vq + XL*id)) + KI*id",
         "VE": "sqrt(VEd^2 + VEq^2)",
     }
-    available = d.value(bridge := _rectified(d))
-    d.signal("VB", _least(d, "VB", bridge, "VBMAX"), min(available, d.data["VBMAX"]))
+    _capped(d, "VB", _rectified(d), "VBMAX")
     d.require(d.known["VB"] > 0, "VBMAX must be positive")
     d.signal("Efd", "VB*VM", field)
-    d.signal("VG", _least(d, "VG", "KG*Efd", "VGMAX"), min(d.value("KG*Efd"), d.data["VGMAX"]))
+    _capped(d, "VG", "KG*Efd", "VGMAX")
     firing = field / d.known["VB"]
     output = firing / d.data["KM"] + d.known["VG"]
     error, _ = _limited_error(d, _error(d), output)
@@ -154,10 +153,11 @@ def _esst3a(d: Diagram) -> None:
     limited_lag(d, "VM", "KM*(VR - VG)", "TM", ("VMMIN", "VMMAX"), firing)
 
 
-def _least(d: Diagram, name: str, signal: str, ceiling: str) -> str:
+def _capped(d: Diagram, name: str, signal: str, ceiling: str) -> None:
     """Cap a signal whose value at rest is free, so that the cap never has to be moved."""
     d.definitions[f"{name}In"] = signal
-    return f"{name}In - {above(d, name, f'{name}In', ceiling)}"
+    capped = f"{name}In - {above(d, name, f'{name}In', ceiling)}"
+    d.signal(name, capped, d.value(capped))
 
 
 _NO_SATURATION = "E1=0 SE1=0 E2=0 SE2=0"

@@ -11,7 +11,7 @@ from algpf.dynamics.description import UNBOUNDED, Hold
 from algpf.grid.machines.devices import Threshold
 from algpf.grid.machines.diagrams import Diagram, constant
 
-_NUDGE = 1e-7  # takes a signal that rests on a corner to one side of it
+_NUDGE = 1e-6  # takes a signal that rests on a corner to one side of it
 _FAR = 20  # pu; files write limits such as 99 to mean none, so these are only watched
 
 
@@ -121,8 +121,8 @@ def limit_on_circle(
 def above(d: Diagram, name: str, signal: str, level: str) -> str:
     """Return by how much a signal exceeds a level, or zero."""
     flag, nudged = f"{name}High", f"({signal} - {constant(_NUDGE)})"
-    _threshold(d, flag, (signal, level), (nudged, level), 1, d.value(f"{nudged} - {level}") > 0)
-    d.holds.append(Hold(f"{{{signal}}} above {{{level}}}", (flag,), (), ()))
+    _threshold(d, flag, (name, level), (nudged, level), 1, d.value(f"{nudged} - {level}") > 0)
+    d.holds.append(Hold(f"{{{name}}} at {{{level}}}", (flag,), (), ()))
     return f"{flag}*({nudged} - {level})"
 
 
@@ -143,7 +143,7 @@ def dead_band(
     d.require(d.data[low] <= 0 <= d.data[high], f"the dead band {low} to {high} must hold 0")
     d.signal(name, signal, d.value(signal))
     if not d.data[low] and not d.data[high] and d.value(gains[0]) == d.value(gains[1]):
-        return f"{gains[1]}*{name}"
+        return f"({gains[0]} + {gains[1]})/2*{name}"
     flags, parts = (f"{name}Low", f"{name}High"), []
     for flag, end, sign, gain in zip(flags, ends, (-1, 1), gains, strict=True):
         edge = f"({end} + {constant(sign * _NUDGE)})"

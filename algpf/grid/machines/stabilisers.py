@@ -84,7 +84,7 @@ def _output(d: Diagram, signal: str, offset: str = "") -> None:
 
 
 def _ieeest(d: Diagram) -> None:
-    washed = _washout(d, [_input(d, "ICS", "IB", "sensed")], "Ts5", "Ts6")
+    washed = _washout(d, [_input(d, "MODE", "BUSR", "sensed")], "Ts5", "Ts6")
     filtered = _poles(d, "filterb", _poles(d, "filtera", [washed], "A1", "A2"), "A3", "A4")
     zeros = ["1", "A5", "A6"]
     for name in zeros[len(filtered) :]:
@@ -117,7 +117,7 @@ MODELS = {
     "IEEEST": model(
         "stabiliser",
         _ieeest,
-        "ICS=1 IB=0 A1=0 A2=0 A3=0 A4=0 A5=0 A6=0 Ts1=0.15 Ts2=0.03 Ts3=0.15 Ts4=0.03 Ts5=10 "
+        "MODE=1 BUSR=0 A1=0 A2=0 A3=0 A4=0 A5=0 A6=0 Ts1=0.15 Ts2=0.03 Ts3=0.15 Ts4=0.03 Ts5=10 "
         f"Ts6=10 KS=5 {_LIMITS}",
     ),
     "ST2CUT": model(

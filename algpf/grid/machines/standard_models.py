@@ -29,7 +29,7 @@ NEEDS = {
 SATURATION = ("S10", "S12", "E1", "SE1", "E2", "SE2")
 
 SELECTORS = (
-    "SWITCH", "UEL", "VOS", "THETAP", "JBUS", "JID", "ICS", "IB", "ICS1", "IB1", "ICS2", "IB2",
+    "SWITCH", "UEL", "VOS", "THETAP", "JBUS", "JID", "MODE", "ICS1", "IB1", "ICS2", "IB2",
     "Lvplsw", "BUSR", "PFFLAG", "VFLAG", "QFLAG", "PQFLAG", "BUSRp", "FROM", "TO", "CKT", "VCFLAG",
     "REFFLAG", "FFLAG",
 )  # fmt: skip
