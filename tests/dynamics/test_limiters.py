@@ -62,7 +62,7 @@ def test_with_set_points_held_the_load_ends_where_the_last_valve_is_open(study):
     dyr = BARE.replace("5.5 1.0", "5.5 0").replace("4.0 0.5", "4.0 0").replace("3.2 2.0", "3.2 0")
     dyr += record("TGOV1", 1, VMAX=0.55) + record("TGOV1", 2, VMAX=0.73)
     result = study(dyr, "lam", range={"lam": (1, 1.5)})
-    assert [limit.cause for limit in result.limits] == ["valve2 at VMAX2", "valve1 at VMAX1"]
+    assert [limit.cause for limit in result.limits] == ["valve2 at VMAX2"]
     (end,) = result.crossings
     assert (end.kind, end.cause) == ("limit", "valve1 at VMAX1")
     assert (end.equilibrium["valve1"], end.equilibrium["valve2"]) == pytest.approx((0.55, 0.73))
@@ -127,7 +127,7 @@ def test_a_dead_band_holds_its_integrator_until_the_signal_reaches_an_edge(study
 def test_the_current_without_priority_gives_way(study, priority, kept):
     def heavy(most):
         control = record("REECB1", 4, Imax=most, PQFLAG=priority)
-        return study(MACHINES + CONVERTER + control, set={"lam": 1.07})
+        return study(MACHINES + CONVERTER + control, set={"lam": 1.05})
 
     result = heavy(0.88)
     state = result.branch

@@ -198,6 +198,27 @@ def test_layouts_of_a_file(five):
     assert five(dyr=dyr).modes == five().modes
 
 
+@pytest.mark.parametrize(
+    "dyr",
+    [
+        DYR.replace(" ", ";"),
+        DYR.replace("'", ""),
+        DYR.replace(" '", " \u2018").replace("' ", "\u2019 "),
+        "# a title\n! another\n" + DYR + "0 /\nQ\n",
+    ],
+    ids=["semicolons", "no quotes", "curly quotes", "comments and ends"],
+)
+def test_other_ways_to_write_a_file(five, dyr):
+    assert five(dyr=dyr).modes == five().modes
+
+
+def test_text_that_would_hide_a_record_is_named(five):
+    with pytest.raises(InputError, match="line 1: this is no record"):
+        five(dyr="Summer peak\n" + DYR, leave_out="unknown")
+    joined = five(dyr=DYR.replace("/\n1 'TGOV1'", "/ 1 'TGOV1'"))
+    assert "further records on line 3 " in joined.report()[1]
+
+
 def test_other_formats_of_the_case(tmp_path, five):
     case, dynamics = written(tmp_path, dyr=DYR.replace("' 7 ", "' 1 "))
     settings = {"fn": 50, "Xp4": 0.28, "Ra1": 0.003, "Ra3_1": 0.002, "Ra4": 0.004}

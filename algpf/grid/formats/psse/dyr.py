@@ -8,9 +8,10 @@ from typing import NamedTuple
 from algpf.grid.formats.documents import parse_json
 from algpf.grid.formats.psse.rawx import lowered, parse_rawx, record_of, rows_of
 from algpf.grid.formats.psse.records import Record, parse_raw, split_line
+from algpf.runtime.assurance import WARNING
 from algpf.runtime.errors import InputError
 from algpf.runtime.files import FilePath
-from algpf.runtime.text import printable, read_text
+from algpf.runtime.text import printable, read_text, some
 
 FIRST_DATUM = 3
 """The position of a model's first number, after its bus, its name and its machine."""
@@ -18,8 +19,9 @@ FIRST_DATUM = 3
 _EVENT = "TOGGLE"  # ANDES keeps the switching of its simulations in the same file
 _QUOTES = "'\"\u2018\u2019\u201c\u201d"  # with those that word processors put in
 _TOKEN = re.compile(
-    rf"[{_QUOTES}][^{_QUOTES}]*[{_QUOTES}]|(?P<stray>[{_QUOTES}])|/|[^\s,/{_QUOTES}]+"
+    rf"[{_QUOTES}][^{_QUOTES}]*[{_QUOTES}]|(?P<stray>[{_QUOTES}])|/|[^\s,;/{_QUOTES}]+"
 )
+_RECORD = re.compile(rf"\s*[0-9]+[\s,;]*[{_QUOTES}]\w+ *[{_QUOTES}].*/")
 _USERS = ("USRMDL", "USRLOD", "USRBUS", "USRMSC", "USRDCL", "USRFCT", "USRSWS", "USRAUX")
 
 
@@ -46,14 +48,20 @@ class Source(NamedTuple):
 def read_dyr(path: FilePath) -> tuple[list[ModelRecord], list[str]]:
     """Return the models of a file, and notes. A record runs over any lines, up to a slash."""
     source, records = printable(str(path)), list[Record]()
-    fields, place = list[str](), ""
+    fields, place, hidden = list[str](), "", list[str]()
     for number, line in enumerate(read_text(path).split("\n"), 1):
-        if line.lstrip().startswith(("@!", "//")):
+        if line.lstrip().startswith(("@!", "//", "#", "!")):
             continue
         here = f"{source}, line {number}"
-        more, is_last = _fields_of(line, here)
+        more, comment = _fields_of(line, here)
+        if not fields and more in (["0"], ["Q"]):  # how the sections of a RAW file end
+            continue
+        if not fields and more and not more[0][:1].isdigit() and not set(line) & set(_QUOTES):
+            raise InputError(f"{here}: this is no record. Begin a title or a comment with a slash.")
         place, fields = place if fields else here, fields + more
-        if fields and is_last:
+        if fields and comment is not None:
+            if _RECORD.match(comment):
+                hidden.append(f"line {number}")
             records.append(Record(fields, place))
             fields = []
     if fields:
@@ -62,8 +70,17 @@ def read_dyr(path: FilePath) -> tuple[list[ModelRecord], list[str]]:
     events = [each.record.place for each in models if each.model == _EVENT]
     if len(events) == len(models):
         raise InputError(f"{source} has no model. A record reads like: 1 'GENCLS' 1 6.5 0 /")
-    note = f"Left out: {len(events)} switching event(s) of a simulation, from {{}}."
-    return [each for each in models if each.model != _EVENT], [*map(note.format, events[:1])]
+    notes = []
+    if events:
+        notes.append(
+            f"Left out: {len(events)} switching event(s) of a simulation, from {events[0]}."
+        )
+    if hidden:
+        notes.append(
+            f"{WARNING}What follows a slash is a comment, so the further records on "
+            f"{some(hidden)} of {source} are left out. Give each a line of its own."
+        )
+    return [each for each in models if each.model != _EVENT], notes
 
 
 def read_sources(case: Path) -> tuple[Fraction | None, list[Source]]:
@@ -89,19 +106,19 @@ def read_sources(case: Path) -> tuple[Fraction | None, list[Source]]:
     ]
 
 
-def _fields_of(line: str, place: str) -> tuple[list[str], bool]:
-    """Return the fields of a line, and whether a slash ends them.
+def _fields_of(line: str, place: str) -> tuple[list[str], str | None]:
+    """Return the fields of a line, and the comment after its slash if it has one.
 
     No datum has a default, so commas are only blanks. Unlike a bus's name, none holds a quote.
     """
     fields = []
     for found in _TOKEN.finditer(line):
         if found[0] == "/":
-            return fields, True
+            return fields, line[found.end() :]
         if found["stray"]:
             raise InputError(f"{place}: a quotation mark is never closed.")
         fields.append(found[0].strip(_QUOTES))
-    return fields, False
+    return fields, None
 
 
 def _model_name(record: Record) -> str:
