@@ -20,9 +20,12 @@ _NUDGE = 1e-11
 
 
 class System:
-    """Equations in `width` unknowns, with the pattern of their Jacobian analysed once."""
+    """Equations in `width` unknowns, with the pattern of their Jacobian analysed once.
 
-    def __init__(self, terms: Terms, width: int) -> None:
+    One that `keeps_terms` has them as `quadratic`. They take as much memory as the kernel does.
+    """
+
+    def __init__(self, terms: Terms, width: int, keeps_terms: bool = False) -> None:
         self.height, self.width, self.degree = terms.height, width, len(terms.factors)
         self._products: list[Indices] = []
         factors, definitions = list(terms.factors), []
@@ -39,7 +42,10 @@ class System:
             width += len(pairs)
         factors += [np.full(len(terms.rows), ONE)] * (2 - len(factors))
         quadratic = Terms(terms.height, terms.rows, terms.coefficients, np.array(factors))
-        self.quadratic = q = quadratic.over(*definitions) if definitions else quadratic
+        q = quadratic.over(*definitions) if definitions else quadratic
+        self.lifted_height = q.height
+        if keeps_terms:
+            self.quadratic = q
         self._kernel = numerics.Quadratic(q.height, width, q.rows, q.coefficients, q.factors)
         self._variation: Variation | None = None
         self._loaded: list[Variation | None] = [None]  # shared by all that share the kernel
@@ -87,7 +93,7 @@ class Factors:
 
     def __init__(self, system: System, kernel: numerics.Factors) -> None:
         self._system, self.kernel = system, kernel
-        self._zeros = np.zeros(system.quadratic.height - system.height)
+        self._zeros = np.zeros(system.lifted_height - system.height)
 
     @property
     def sign(self) -> int:

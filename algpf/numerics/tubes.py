@@ -105,7 +105,7 @@ class Prover:
     """
 
     def __init__(self, terms: Terms, weights: Floats, slacks: Slacks, run: Run) -> None:
-        self._outer = System(terms, len(weights))
+        self._outer = System(terms, len(weights), keeps_terms=True)
         self._terms = quadratic = self._outer.quadratic
         self._system = System(quadratic, quadratic.height + 1)
         self._weights = np.pad(weights, (0, self._system.width - len(weights)))

@@ -116,6 +116,16 @@ class Solver:
         """Return the power flow equations in some modes, or by default in the first."""
         return self.switches.applied(self.fixed_equations, modes)
 
+    def lightened(self, start: State) -> State:
+        """Return a start without its ramp, and free the terms that only a ramp needs.
+
+        On 100,000 nodes those take most of a gigabyte.
+        """
+        _ = self.fixed_equations, self.model.supplies, self.model.phase_powers
+        for name in ("carried", "_leaving"):
+            vars(self.model).pop(name, None)
+        return replace(start, ramp=None)
+
     def first_solution(self, candidates: Iterable[Values]) -> State | None:
         """Return the operating solution at the first parameter values that have one.
 
@@ -201,10 +211,12 @@ class Solver:
         slacks: Slacks | None = None,
         reach: float = FARTHEST,
         locate: bool = False,
+        equations: Piecewise | None = None,
     ) -> Stop:
         """Move the parameters in a direction until the solution ends or a slack runs out.
 
         With `locate`, every switch of a generator ends a leg, and not only the last few.
+        `equations` are those `along` this line, if the caller has them already.
         """
         model, roots = self.model, list(self.model.roots.values())
         if slacks is None and model.within_models.height:
@@ -216,7 +228,8 @@ class Solver:
             own = [points[:, roots], points[:, faded] - _FADED]
             return np.hstack(own if slacks is None else [*own, slacks(points)])
 
-        equations, start = self.along(state.z[model.size :], direction), np.append(state.z, 0.0)
+        equations = equations or self.along(state.z[model.size :], direction)
+        start = np.append(state.z, 0.0)
         watched = guards if roots or slacks is not None else None
         course = piecewise_ray(
             equations, start, state.modes, reach, self.run, watched, locate=locate

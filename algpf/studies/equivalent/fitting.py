@@ -28,8 +28,8 @@ from algpf.studies.equivalent.samples import Ray, Sampler, base_load, formula_of
 # By the number of variables beside t: the rays, the points on each, and the highest degree.
 _PLANS = ((1, 90, 20), (48, 22, 16), (220, 14, 12), (400, 10, 8), (700, 9, 7))
 _SEGMENT_PLANS = ((28, 36, 22), (200, 20, 14))
-_LARGE = 5000  # unknowns, beyond which a ray takes tenths of a second
-_LARGE_PLANS = ((10, 30, 12), (64, 18, 10))
+LARGE = 5000  # unknowns, beyond which a ray takes tenths of a second
+_LARGE_PLANS = ((10, 30, 12), (120, 18, 12))
 _LONE_RAY = 400  # points at which to measure, where one ray stands for all
 _VOLTAGE_AIM = 0.2  # of the tolerance, in |V|^2; a voltage limit of 0.9 is then met within 0.01%
 _AT_THE_NOSE = 1e-4  # the weight of a segment's samples beyond NEAR_NOSE
@@ -80,7 +80,7 @@ class Job:
         self.largest, self._random = _Errors(), run.random("places along rays")
         self._scaled = rooted and whole.scales
         self._free = len(ranges) - 1 - self._scaled
-        self.is_large = self._free in (1, 2) and whole.model.size > _LARGE
+        self.is_large = self._free in (1, 2) and whole.model.size > LARGE
         self._plan = _LARGE_PLANS[self._free - 1] if self.is_large else _PLANS[self._free]
         if segment is not None and not self.is_large:
             self._plan = _SEGMENT_PLANS[self._free - 1]
@@ -97,7 +97,7 @@ class Job:
     def fitted(self) -> ClosedForm:
         network, search = self.whole.network, None
         if self.is_large:
-            search = Search(self._plan[0] // 2, (), corners=False)
+            search = Search(min(self._plan[0] // 2, 30), (), corners=False)
         elif self._free:
             search = Search(30 + self._plan[0] // 2, (2, 1, 1))
         formula = drive(self, self._units(), search, self.tolerance, self.run, "closed form")[0]

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property
 from typing import NamedTuple
@@ -20,7 +19,7 @@ from algpf.grid.operating import gauges
 from algpf.grid.operating.grids import solver_for
 from algpf.grid.operating.limits import Limits
 from algpf.grid.operating.rays import FARTHEST, FOLD, State, Stop
-from algpf.numerics.linear import System
+from algpf.numerics.modes import Piecewise
 from algpf.numerics.newton import newton
 from algpf.numerics.paths import Path
 from algpf.numerics.terms import Floats, Terms, floats
@@ -122,8 +121,10 @@ class Sampler:
                 [*ratings, *[ONE] * len(ends)],
             )
             inner += [Inner("line", branches[k].label, None, None, ()) for k, _ in ends]
-        outputs = model.outputs.select(model.phasors + model.positions(held))
-        polynomials = gauges.squared_voltages(model, voltages).over(outputs)
+        polynomials = gauges.squared_voltages(model, voltages)
+        if held:
+            outputs = model.outputs.select(model.phasors + model.positions(held))
+            polynomials = polynomials.over(outputs)
         return Observed(inner, polynomials, flows, floats(ratings))
 
     @cached_property
@@ -178,37 +179,39 @@ class Sampler:
     def stop(self, site: Floats) -> Stop:
         """Return the ray that raises lam from its least value, as far as it goes."""
         if (key := tuple(site.tolist())) not in self._stops:
-            solver, size = self.solver, self.model.size
-            start = self._start = self._start or replace(self.first(), ramp=None)
-            gap = np.insert(site, 1, self.ranges[1].low)[self._own] - start.z[size:]
-            if gap.any() and (near := self._scaled(start, gap)) is not None:
-                start = near
-            elif gap.any():
-                moved = solver.shoot(start, gap, reach=1.0)
-                if moved.cause == "limit":
-                    end = solver.cause(moved, Limits(self.model, ()))
-                    raise NoSolutionError(
-                        f"{self.network.name} passes {end}, on the way to {self.place(site)}. "
-                        "Leave that point out with --range."
-                    )
-                if moved.cause != "reach":
-                    raise self._unsolved(site)
-                start = moved.state
-            if len(self._stops) >= max(_KEPT_UNKNOWNS // size, 1) and self.is_large:
+            if len(self._stops) >= max(_KEPT_UNKNOWNS // self.model.size, 1) and self.is_large:
                 del self._stops[next(iter(self._stops))]
-            self._stops[key] = self._raised(start)
+            self._stops[key] = self._raised(site)
         return self._stops[key]
 
-    def _raised(self, start: State) -> Stop:
+    def _raised(self, site: Floats) -> Stop:
         """What goes wrong beyond the range of lam is no reason to fail."""
-        upwards, lam = np.eye(len(self._own))[1], self.ranges[1]
+        solver, lam = self.solver, self.ranges[1]
+        first = self._start = self._start or solver.lightened(self.first())
+        values, upwards = np.insert(site, 1, lam.low)[self._own], np.eye(len(self._own))[1]
+        equations = solver.along(values, upwards)
+        start = self._scaled(first, values, equations) or self._moved(first, values, site)
         try:
-            return self.solver.shoot(start, upwards, reach=FARTHEST)
+            return solver.shoot(start, upwards, reach=FARTHEST, equations=equations)
         except LimitError:
-            self.solver.run.check()
+            solver.run.check()
             if lam.high is None:
                 raise
-        return self.solver.shoot(start, upwards, reach=(lam.high - lam.low) * (1 + 1e-6))
+        return solver.shoot(start, upwards, reach=(lam.high - lam.low) * (1 + 1e-6))
+
+    def _moved(self, start: State, values: Floats, site: Floats) -> State:
+        if not (gap := values - start.z[self.model.size :]).any():
+            return start
+        moved = self.solver.shoot(start, gap, reach=1.0)
+        if moved.cause == "limit":
+            end = self.solver.cause(moved, Limits(self.model, ()))
+            raise NoSolutionError(
+                f"{self.network.name} passes {end}, on the way to {self.place(site)}. "
+                "Leave that point out with --range."
+            )
+        if moved.cause != "reach":
+            raise self._unsolved(site)
+        return moved.state
 
     def ending(self, site: Floats) -> _Ending:
         if (key := tuple(site.tolist())) not in self._endings:
@@ -291,21 +294,17 @@ class Sampler:
         self.model.require_within_models(state.z)
         return state
 
-    @cached_property
-    def _system(self) -> System:
-        return System(self.solver.equations(), self.model.width)
-
-    def _scaled(self, start: State, gap: Floats) -> State | None:
-        """Go to another V by scaling a lightly loaded solution. That saves a ray."""
+    def _scaled(self, start: State, values: Floats, equations: Piecewise) -> State | None:
+        """Go to other values by scaling a lightly loaded solution with V. That saves a ray."""
         model, z = self.model, start.z
-        if not (self.is_large and self.solver.is_smooth) or gap[1:].any():
+        if not (self.is_large and self.solver.is_smooth) or self.network.models:
             return None
-        scale = 1 + gap[0] / z[model.size]
-        guess = model.state(scale * model.voltages(z), z[model.size :] + gap, z)
-        found = newton(self._system, guess, run=self.solver.run).zero
-        if found is None or abs(model.voltages(found - guess)).max() > _NEAR * found[model.size]:
+        scale = values[0] / z[model.size]
+        guess = np.append(model.state(scale * model.voltages(z), values, z), 0.0)
+        found = newton(equations.system(start.modes), guess, run=self.solver.run).zero
+        if found is None or abs(model.voltages(found - guess)).max() > _NEAR * values[0]:
             return None
-        return State(found, start.modes)
+        return State(found[:-1], start.modes)
 
     def _unsolved(self, site: Floats) -> NoSolutionError:
         return NoSolutionError(

@@ -12,7 +12,7 @@ import numpy as np
 from algpf.grid.model.closed_form import MOST_SEGMENTS, Piece, Segment
 from algpf.runtime.run import Run
 from algpf.studies.equivalent.closed import ClosedForm
-from algpf.studies.equivalent.fitting import Job, extent
+from algpf.studies.equivalent.fitting import LARGE, Job, extent
 from algpf.studies.equivalent.samples import Sampler
 
 _MOST = {1: MOST_SEGMENTS, 2: 8}  # segments, by the number of variables beside t
@@ -34,9 +34,10 @@ class _Trial:
 
 
 def in_segments(whole: Sampler, tolerance: float, run: Run) -> tuple[ClosedForm, Job] | None:
-    """Return a model in pieces and the job of its worst, unless there are too many variables."""
+    """Return a model in pieces and the job of its worst, unless the variables are too many."""
     axes = range(int(whole.scales), len(whole.ranges) - 1)
-    if len(axes) not in _MOST:
+    is_large = whole.model.size > LARGE
+    if len(axes) not in _MOST or (is_large and len(axes) > 1):
         return None
 
     def tried(segment: Segment) -> _Trial:
@@ -54,7 +55,7 @@ def in_segments(whole: Sampler, tolerance: float, run: Run) -> tuple[ClosedForm,
     wholes = (tried(extent(whole.ranges, whole.scales, axis)) for axis in axes)
     choices = ([each] if each.miss <= 1 else halves(each) for each in wholes)
     trials = min(choices, key=lambda own: np.prod([each.miss for each in own]))
-    most = _MOST_IF_LARGE if trials[0].job.is_large else _MOST[len(axes)]
+    most = _MOST_IF_LARGE if is_large else _MOST[len(axes)]
     shortest = _SHORTEST * sum(each.segment.half for each in trials)
     while True:
         uncut = [k for k, each in enumerate(trials) if each.segment.half > shortest]

@@ -1,5 +1,6 @@
 """What a network draws from its slack, or from one of its buses, as the voltage there moves."""
 
+import gc
 from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
@@ -50,7 +51,8 @@ from algpf.studies.equivalent.result import Equivalent
 from algpf.studies.equivalent.several import Reduction, reduce_several
 from algpf.studies.equivalent.time_scales import time_scales
 
-_MANY_BANDS = 1000
+_MANY_BANDS, _HUGE = 1000, 50_000  # loads and unknowns
+_NEARBY = 0.05  # of V, where no other range is asked for
 _TERMINAL = Parameter("V", "V")
 
 
@@ -172,6 +174,7 @@ def equivalent(
         form, fitting = model_of(network, params, ranges, aim, run, reached, switch_pv)
         params, ranges = form.params, {"V": ranges["V"]} if ranges and "V" in ranges else None
         method = method or "trace"
+        gc.collect()  # the fit's equations hold cycles, and may take a gigabyte
     parameters = parse_parameters(network, params or ("V",))
     names = tuple(parameter.name for parameter in parameters)
     axis = _TERMINAL if "V" in names else parameters[0]
@@ -185,11 +188,12 @@ def equivalent(
     voltage = float(value_of(network, "V"))
     branch_of = partial(OperatingBranch, run=run, switching=switch_pv)
     branch = branch_of(network)
-    is_short = False  # the way to no voltage, through every load's bands, would outlast the fit
-    has_many_bands = branch.section.solver.switches.passable.sum() > _MANY_BANDS
-    if fitted is not None and has_many_bands and axis == _TERMINAL:
-        window = window or (min(fitted[0], voltage), max(fitted[1], voltage))
-        branch.lowest, is_short = min(window[0], fitted[0], voltage), True
+    is_short = (form is not None or fitted is not None) and axis == _TERMINAL and _is_long(branch)
+    if is_short:
+        low, high = fitted or (voltage - _NEARBY, voltage + _NEARBY)
+        window = window or (min(low, voltage), max(high, voltage))
+        branch.lowest = min(window[0], low, voltage)
+        branch.start = branch.section.solver.lightened(branch.start)
     elif fitted is not None and not branch.section.solver.is_smooth:
         branch.covers(branch.window(fitted)[1])  # two long walks then serve every voltage
     fits = [] if fitted is None else _fits(branch, fitted, "")
@@ -264,6 +268,12 @@ def equivalent(
         source=Source.of(whole, network),
     )
     return to_pandapower_file(result, pandapower)
+
+
+def _is_long(branch: OperatingBranch) -> bool:
+    """Tell whether the way down to no voltage would cost more than a fit does."""
+    solver = branch.section.solver
+    return bool(solver.switches.passable.sum() > _MANY_BANDS or solver.model.size > _HUGE)
 
 
 def _fits(branch: OperatingBranch, window: Window, label: str) -> list[MemberFit]:
