@@ -12,9 +12,9 @@ from algpf.numerics.terms import Floats
 
 def nested_quantities(model: FlowModel, z: Floats) -> list[tuple[Inner, Floats]]:
     """Return each quantity inside a model's closed forms, with its value at each row of z."""
-    found = []
+    found: list[tuple[Inner, Floats]] = []
     for load, inputs in model.circuit.models:
-        v = abs(model.voltages(z)[:, model.network.index[load.bus]])
+        v = np.abs(model.voltages(z)[:, model.network.index[load.bus]]).astype(float)
         lam, *others = np.transpose(
             [model.values(inputs, at[model.size : model.width]) for at in z]
         )
@@ -48,8 +48,8 @@ def _quantities(
         sides = {"voltage": ("the lowest bus", "the highest bus"), "line": ("the fullest line",)}
         for place in sides.get(each.kind, (each.place,)):
             extreme = np.fmin if place == "the lowest bus" else np.fmax
-            values = extreme.reduce(rows)
+            values = np.asarray(extreme.reduce(rows))
             if each.kind == "voltage":  # none with these bounds may be critical in a segment
-                rest = extreme.reduce([own for e, own in every if e.kind == "voltage"])
+                rest: Floats = extreme.reduce([own for e, own in every if e.kind == "voltage"])
                 values = np.where(np.isnan(values), rest, values)
             yield replace(each, place=place + suffix), np.nan_to_num(values)

@@ -183,10 +183,13 @@ def parts_at(
 def _require_own_controls(network: Network, part: Network) -> None:
     """Refuse a part whose controls watch a bus outside it, or the other way round."""
     inside = part.index.keys() - part.slacks
-    controls = [(b.tap_control, {b.from_bus, b.to_bus}) for b in network.branches if b.tap_control]
-    shunts = [(each, {bus.id}) for bus in network.buses for each in bus.shunt_controls]
-    for control, own in (*controls, *shunts):
-        watched = control.regulated
+    watching = [
+        (branch.tap_control.regulated, {branch.from_bus, branch.to_bus})
+        for branch in network.branches
+        if branch.tap_control
+    ]
+    watching += [(each.regulated, {bus.id}) for bus in network.buses for each in bus.shunt_controls]
+    for watched, own in watching:
         if watched is None or network.leader(watched) in part.slacks:
             continue
         if (network.leader(watched) in inside) != bool(own & inside):

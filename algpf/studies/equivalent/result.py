@@ -92,6 +92,8 @@ class Equivalent(Reducing, Report):
 
     def branches(self, v: Number, **values: Number) -> Solutions:
         """Return the solution on every real branch at a voltage. Each has its `p` and `q`."""
+        if self.switch_pv:
+            raise InputError("With --switch-pv, only the operating branch is known.")
         return all_solutions(self._part({**values, "V": v}), Run(seed=self.seed))
 
     def reduced(self) -> Network:

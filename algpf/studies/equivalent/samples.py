@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -261,7 +261,7 @@ class Sampler:
                 points.append(leg.curve.polished(arc, arc.length * (place % 1)))
         z = np.array(points)
         values, phases = self.values(z), self.model.phase_powers(z)
-        inner = values[:, 2:].astype(np.float32 if self.is_large else np.float64)
+        inner: Any = values[:, 2:].astype(np.float32 if self.is_large else np.float64)
         return Ray(
             site, end, z[:, lam].copy(), values[:, :2].copy(), inner, self.sags(site), phases
         )

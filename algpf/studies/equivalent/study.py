@@ -174,7 +174,8 @@ def equivalent(
         form, fitting = model_of(network, params, ranges, aim, run, reached, switch_pv)
         params, ranges = form.params, {"V": ranges["V"]} if ranges and "V" in ranges else None
         method = method or "trace"
-        gc.collect()  # the fit's equations hold cycles, and may take a gigabyte
+        if 2 * len(network.index) > _HUGE:
+            gc.collect()  # the fit's equations hold cycles, and may take a gigabyte
     parameters = parse_parameters(network, params or ("V",))
     names = tuple(parameter.name for parameter in parameters)
     axis = _TERMINAL if "V" in names else parameters[0]

@@ -186,6 +186,8 @@ def test_a_large_feeder_is_settled_by_steps_and_followed_over_its_range_only(mon
     quick = algpf.equivalent(valley, zip=(0.9, 1.1))
     assert quick.zip(0.93) == pytest.approx(slowly.zip(0.93), abs=slowly.zip.p.error)
     assert "followed down to V = 0.9 only" in quick.summary()
+    above = algpf.equivalent(valley, zip=(1.02, 1.1))
+    assert (above.time_scales.low, above.time_scales.high) == (1.02, 1.07) and above.curves
     assert quick.report()[1].startswith("Warning: The controls are held. Once they settle")
     for stepped in quick, algpf.equivalent(valley, closed_form=True):
         settled = stepped.time_scales.settled
