@@ -111,7 +111,7 @@ def test_sides_for_ten_complex_variables_at_order_three():
 def test_too_large_a_relaxation_is_refused_before_it_is_solved():
     with pytest.raises(LimitError, match="GB"):
         relax(random_phases(0, 30), 6, Run())
-    relaxation = relax(random_phases(0, 9), 2, Run())
+    relaxation = relax(random_phases(0, 10), 2, Run())
     for solver in SOLVERS:
         with pytest.raises(LimitError, match="needs about"):
             minimise(relaxation, Run(max_memory=0.5), solver)

@@ -1,3 +1,5 @@
+from algpf._kernels._core import moments as moments
+
 class Cancelled(Exception): ...
 
 class Control:
