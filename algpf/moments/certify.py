@@ -21,18 +21,32 @@ from algpf.moments.relaxation import Relaxation
 _ROUNDING = 2.0**-52
 _UNDERFLOW = 1e-250  # far above what all underflows in a sum can lose
 _LARGEST = 1e100  # of a multiplier, so that its block can be factored without overflow
+_Ranges = tuple[Floats, NDArray[np.bool_]]
 
 
 def lower_bound(relaxation: Relaxation, multipliers: Floats) -> float:
     """Return a number below the objective at every feasible point, whatever the multipliers."""
-    return _bound(relaxation, relaxation.program, multipliers, keep=0.0)
+    return _bound(relaxation, _ranges(relaxation), relaxation.program, multipliers, keep=0.0)
+
+
+class Certifier:
+    """Proves bounds on other objectives over one relaxation."""
+
+    def __init__(self, relaxation: Relaxation) -> None:
+        self._relaxation, self._ranges = relaxation, _ranges(relaxation)
+
+    def least(self, cost: Floats, multipliers: Floats) -> float:
+        """Return a number below `cost @ moments` at every feasible point; the cost is exact."""
+        program = replace(self._relaxation.program, cost=cost, cost_magnitude=np.abs(cost))
+        return _bound(self._relaxation, self._ranges, program, multipliers, keep=0.0)
 
 
 def proves_infeasible(relaxation: Relaxation, multipliers: Floats) -> bool:
     """Tell whether the multipliers show that zero is positive at every feasible point."""
     zero = np.zeros_like(relaxation.program.cost)
     program = replace(relaxation.program, cost=zero, cost_magnitude=zero)
-    return any(_bound(relaxation, program, multipliers, keep) > 0 for keep in (0.0, 0.5))
+    ranges = _ranges(relaxation)
+    return any(_bound(relaxation, ranges, program, multipliers, keep) > 0 for keep in (0.0, 0.5))
 
 
 def unbounded_squares(relaxation: Relaxation) -> Floats:
@@ -46,7 +60,7 @@ def unbounded_squares(relaxation: Relaxation) -> Floats:
 
 
 def _bound(
-    relaxation: Relaxation, program: ConicProgram, multipliers: Floats, keep: float
+    relaxation: Relaxation, ranges: _Ranges, program: ConicProgram, multipliers: Floats, keep: float
 ) -> float:
     if not np.all(np.abs(multipliers) < _LARGEST):
         return -math.inf
@@ -58,7 +72,7 @@ def _bound(
     error += _UNDERFLOW * (size + np.sign(np.abs(middle) + radius) @ program.magnitude > 0)
     if not np.isfinite(error).all():
         return -math.inf
-    radii, signed = _ranges(relaxation)
+    radii, signed = ranges
     # Each moment costs at most `loss` times its modulus; a negative loss is a surplus.
     loss = np.nextafter(np.where(signed, error - residual, error + np.abs(residual)), np.inf)
     loss[error == 0] = 0  # moments that occur nowhere
@@ -98,7 +112,7 @@ def _semidefinite(
     return middle, radius
 
 
-def _ranges(relaxation: Relaxation) -> tuple[Floats, NDArray[np.bool_]]:
+def _ranges(relaxation: Relaxation) -> _Ranges:
     """Return a bound on the modulus of each moment, and whether it is non-negative."""
     variables = relaxation.problem.variables
     radii, signed = [], []

@@ -1,5 +1,6 @@
 """Optimal power flow: speed at order 1, global optima, the three hierarchies, and all of PGLib."""
 
+import math
 import re
 import sys
 import time
@@ -12,8 +13,10 @@ from typing import Any
 
 from benchmarks.harness import Job, Row, algpf, python
 
-FIRST_ORDER_SECONDS = {"case118_ieee": 10, "case300_ieee": 30, "case1354_pegase": 600}
+FIRST_ORDER_SECONDS = {"case118_ieee": 10, "case300_ieee": 30, "case1354_pegase": 20}
+TIGHTENED_GAPS = {"case89_pegase": 1e-3, "case162_ieee_dtc": 1e-2, "case118_ieee__api": 1e-2}
 SWEEP_BUSES = 300
+SURVEY_SECONDS, SURVEY_GAP = 60, 1e-4
 
 
 def baseline() -> dict[str, tuple[int, float, float]]:
@@ -61,21 +64,30 @@ def tally(cases: dict[str, Any]) -> str:
     )
 
 
-def first_order(name: str) -> dict[str, Any]:
-    """Solve a case, and time the building of its relaxation apart."""
-    import scipy.sparse  # noqa: F401  (loading libraries is not building)
+def survey(seconds: float = SURVEY_SECONDS, gap: float = SURVEY_GAP) -> dict[str, Any]:
+    """Run the default search on each case for a limited time. The gaps go to standard error."""
+    from algpf import opf
 
-    from algpf import load
-    from algpf.grid.formulations.opf import OpfModel
-    from algpf.moments.relaxation import relax
-    from algpf.runtime.run import Run
-    from algpf.studies.opf.study import opf
+    answers = {}
+    for name, (buses, _, _) in baseline().items():
+        if buses <= SWEEP_BUSES:
+            started = time.perf_counter()
+            result = opf(name, gap=gap, timeout=seconds)
+            answers[name] = {"between": is_between(name, result.lower_bound), "gap": result.gap}
+            elapsed = time.perf_counter() - started
+            print(f"{name}: {standing(result.to_dict())}, {elapsed:.1f} s", file=sys.stderr)
+    return answers
 
-    network, started = load(name), time.perf_counter()
-    relax(OpfModel(network).problem, 1, Run())
-    built = time.perf_counter()
-    answer = opf(network, order=1).to_dict()
-    return answer | {"building": (built - started) / (time.perf_counter() - built)}
+
+def gaps_left(cases: dict[str, Any]) -> str:
+    gaps = {name: math.inf if c["gap"] is None else c["gap"] for name, c in cases.items()}
+    left = [
+        f"{name.removeprefix('pglib_opf_')} {100 * gap:.2g}%"
+        for name, gap in sorted(gaps.items(), key=lambda item: item[1])
+        if gap > SURVEY_GAP
+    ]
+    closed = f"{len(gaps) - len(left)} of {len(gaps)} within {100 * SURVEY_GAP:g}%"
+    return "; ".join([closed, *left])
 
 
 def call(expression: str, timeout: float, area: str = "moments") -> Job:
@@ -92,6 +104,8 @@ def standing(answer: dict[str, Any]) -> str:
     return (
         f"bound {answer['lower_bound']:.7g}, gap {100 * answer['gap']:.2g}%, "
         f"order {last['order']}, largest block {last['side']}"
+        + f", {last['tightened']} bounds tightened"
+        * (last["tightened"] > 0)
     )
 
 
@@ -131,14 +145,29 @@ def rows(folder: Path) -> Iterator[Row]:
         return
     for short, seconds in FIRST_ORDER_SECONDS.items():
         name = f"pglib_opf_{short}"
+        has_peer = baseline()[name][0] <= SWEEP_BUSES
         yield Row(
             f"order 1, {short}",
-            call(f"first_order({name!r})", 1.5 * seconds),
-            peers=[csdp(folder, name)] if seconds < 100 else [],
-            check=lambda a, name=name: is_between(name, a["lower_bound"]) and a["building"] < 0.2,
+            algpf("opf", name, "--order", 1, timeout=120),
+            peers=[csdp(folder, name)] if has_peer else [],
+            check=lambda a, name=name: is_between(name, a["lower_bound"]),
             agree=lambda ours, theirs: abs(theirs / ours["lower_bound"] - 1) < 1e-4,
-            remark=lambda a: f"{standing(a)}, building {100 * a['building']:.0f}% of the time",
+            remark=standing,
             max_seconds=seconds,
+            min_speedup=1 if has_peer else None,
+            max_gigabytes=4,
+        )
+
+    for short, gap in TIGHTENED_GAPS.items():
+        name = f"pglib_opf_{short}"
+        yield Row(
+            f"tightening {short} to a gap of {100 * gap:g}%",
+            algpf("opf", name, "--gap", gap, timeout=1500),
+            check=lambda a, name=name, gap=gap: (
+                is_between(name, a["lower_bound"]) and a["gap"] < gap
+            ),
+            remark=standing,
+            max_seconds=1200,
             max_gigabytes=4,
         )
 
@@ -170,5 +199,12 @@ def rows(folder: Path) -> Iterator[Row]:
         call("sweep()", 1800),
         check=lambda cases: all(case["between"] for case in cases.values()),
         remark=tally,
+        max_gigabytes=4,
+    )
+    yield Row(
+        f"survey of every PGLib case up to {SWEEP_BUSES} buses, {SURVEY_SECONDS} s each",
+        call("survey()", 3600),
+        check=lambda cases: all(case["between"] for case in cases.values()),
+        remark=gaps_left,
         max_gigabytes=4,
     )

@@ -22,6 +22,7 @@ class Round:
     status: str
     lower_bound: float | None
     rank_ratio: float | None  # second over first eigenvalue, in the worst clique
+    tightened: int = 0  # how many proved bounds on voltages its cuts rest on
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -95,6 +96,9 @@ class OptimalPowerFlow(Result):
             ]
             for r in self.rounds
         ]
+        if any(r.tightened for r in self.rounds):
+            header.append("tightened")
+            rows = [[*row, r.tightened] for row, r in zip(rows, self.rounds, strict=True)]
         return table(header, rows)
 
     def _point(self) -> list[str]:

@@ -1,6 +1,7 @@
 """The globally optimal power flow, by moment relaxations."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Unpack, cast, get_args
 
@@ -15,8 +16,10 @@ from algpf.grid.network import Network
 from algpf.grid.operating.model import reference_angles, stored_voltages
 from algpf.moments.bases import Hierarchy
 from algpf.moments.extraction import RANK_TOLERANCE, nearest_point
+from algpf.moments.extremes import effort_of_a_bound
 from algpf.moments.local import local_minimum
 from algpf.moments.polynomial import Point
+from algpf.moments.problem import Problem
 from algpf.moments.relaxation import Relaxation, relax
 from algpf.moments.sdpa import write_sdpa
 from algpf.moments.solving import SOLVERS, minimise
@@ -29,11 +32,15 @@ from algpf.runtime.numbers import Number, exact
 from algpf.runtime.run import Run, RunOptions
 from algpf.studies.common.merged import with_merged_buses
 from algpf.studies.opf.result import OptimalPowerFlow, Round
+from algpf.studies.opf.tightening import BOUNDS_PER_PASS, Tightening
 
 EXACT_GAP = 1e-5  # the relative gap at which a point meets the bound
 FEASIBLE = 1e-7  # the largest violation of a feasible point, in per unit
 MAX_ORDER = 4
-MAX_EFFORT = 4e10  # of all rounds after the first together: a minute or two
+MAX_EFFORT = 4e10  # for bound tightening, and again for higher orders: a minute or two each
+QUICK_SHARE = 0.1  # of that, for the higher orders that are tried before any tightening
+CUTOFF_SHARE = 0.9  # of the target gap, by which the cutoff lies below the best cost
+LEAST_PROGRESS = 0.1  # of the gap, over several passes, for tightening to go on
 RAISED_PER_ROUND = 2
 
 
@@ -44,6 +51,7 @@ def opf(
     order: int | None = None,
     hierarchy: str = "real",
     gap: float = EXACT_GAP,
+    tighten: bool = False,
     sphere: bool = False,
     dense: bool = False,
     merge: Number | None = None,
@@ -58,7 +66,8 @@ def opf(
 
     order: One order for all buses. By default each has its own, raised where it is needed.
     hierarchy: real, complex or mixed.
-    gap: Stop raising orders at this relative gap.
+    gap: Stop the search at this relative gap.
+    tighten: Tighten bounds with `order` too, as the default search does.
     sphere: Add the sphere constraint to the complex hierarchy.
     dense: Do not use chordal sparsity.
     merge: Join buses across lines of less than this impedance, in per unit.
@@ -83,7 +92,9 @@ def opf(
         OpfModel(solved), cast(Hierarchy, hierarchy), sphere, dense, solver, export, run
     )
     if order is None:
-        search.raise_orders_until(gap)
+        search.close_gap(gap)
+    elif tighten:
+        search.tighten_at(order, gap)
     else:
         search.solve(search.relaxation(order), dict.fromkeys(solved.index, order))
     return with_merged_buses(_report(search, network, home), network)
@@ -112,6 +123,14 @@ class _Feasible:
     violation: float
 
 
+@dataclass(frozen=True)
+class _Solved:
+    relaxation: Relaxation
+    moments: Floats
+    point: Point  # the nearest one to the moments
+    bound: float
+
+
 @dataclass
 class _Search:
     """The best bound and the best point so far."""
@@ -130,15 +149,18 @@ class _Search:
         self.orders: dict[int, int] = {}
         self.rounds: list[Round] = []
         self.notes = list(self.model.notes)
+        self.tightening = Tightening(self.model)
 
     def gap(self) -> float | None:
         if self.best is None or not math.isfinite(self.bound):
             return None
         return (self.best.cost - self.bound) / max(abs(self.best.cost), 1.0)
 
-    def relaxation(self, order: int | dict[frozenset[int], int]) -> Relaxation:
+    def relaxation(
+        self, order: int | dict[frozenset[int], int], problem: Problem | None = None
+    ) -> Relaxation:
         return relax(
-            self.model.problem,
+            problem or self.tightening.problem,
             order,
             self.run,
             hierarchy=self.hierarchy,
@@ -146,21 +168,21 @@ class _Search:
             sphere=self.sphere,
         )
 
-    def solve(self, relaxation: Relaxation, orders: dict[int, int]) -> dict[int, float] | None:
-        """Learn what the relaxation can teach, and return each bus's power injection mismatch."""
+    def solve(
+        self, relaxation: Relaxation, orders: dict[int, int], polish: bool = True
+    ) -> _Solved | None:
+        """Learn what the relaxation can teach, and return its solution if it has one."""
         program = relaxation.program
         if self.export is not None:
             write_atomic(self.export, write_sdpa(program))
         outcome = minimise(relaxation, self.run, self.solver)
-        point = ratio = mismatches = None
+        point = ratio = None
         if outcome.moments is not None:
             point, ratio = nearest_point(relaxation, outcome.moments)
-            mismatches = {
-                number: self.model.mismatch(number, relaxation, outcome.moments, point)
-                for number in orders
-            }
         self.orders = orders
-        self.bound = max(self.bound, -math.inf if outcome.bound is None else outcome.bound)
+        # The cuts say nothing of points that cost more than their cutoff.
+        bound = -math.inf if outcome.bound is None else min(outcome.bound, self.tightening.cutoff)
+        self.bound = max(self.bound, bound)
         grading = relaxation.grading
         self.rounds.append(
             Round(
@@ -172,28 +194,35 @@ class _Search:
                     grading.unsplit_side(c.variables, c.order) for c in relaxation.cliques
                 ),
                 solver=outcome.solver,
-                status=outcome.status,
-                lower_bound=None if outcome.status == "infeasible" else outcome.bound,
+                status="cut off" if outcome.bound == math.inf > bound else outcome.status,
+                lower_bound=bound if math.isfinite(bound) else None,
                 rank_ratio=ratio,
+                tightened=self.tightening.bounds,
             )
         )
-        if outcome.status == "infeasible":
+        if bound == math.inf:
             self.best = None  # one that met the limits only to within the tolerance
             return None
-        if point is not None and ratio is not None:
+        if point is not None and ratio is not None and (polish or ratio < RANK_TOLERANCE):
             for warm in (True, False) if ratio < RANK_TOLERANCE else (False,):
                 if not self._is_within(EXACT_GAP):
                     self._polish(self.model.aligned(point), warm)
+            if self.model.dispatch.lifted and not self._is_within(EXACT_GAP):
+                # The outputs may be right while the voltages are a mixture, far from any solution.
+                self._polish(self._case_point(point))
         if self.best is None and len(self.rounds) == 1:
             self._polish(self._case_point())
-        return mismatches
+        if outcome.moments is None or point is None:
+            return None
+        return _Solved(relaxation, outcome.moments, point, bound)
 
     def _is_within(self, target: float) -> bool:
         gap = self.gap()
         return gap is not None and gap <= target
 
-    def _case_point(self) -> Point:
-        point = np.ones(len(self.model.problem.variables), complex)
+    def _case_point(self, rest: Point | None = None) -> Point:
+        """Return the case's own voltages, and ones or `rest` for the other variables."""
+        point = np.ones(len(self.model.problem.variables), complex) if rest is None else rest.copy()
         point[: len(self.model.network.buses)] = stored_voltages(self.model.network)
         return point
 
@@ -206,40 +235,112 @@ class _Search:
             if self.best is None or found.cost < self.best.cost:
                 self.best = found
 
-    def raise_orders_until(self, target: float) -> None:
-        """Raise the order at the buses of largest mismatch, as Molzahn and Hiskens do."""
+    def close_gap(self, target: float) -> None:
+        """Raise orders while that is quick, tighten bounds, and raise them again with the cuts."""
+        first = self._solve_first_order()
+        try:
+            if self.tightening.obstacle is None:
+                # A limit that stops these rounds need not stop the tightening.
+                with suppress(LimitError):
+                    self._raise_orders(first, target, QUICK_SHARE * MAX_EFFORT)
+            tightened, tightening_stop = self._tighten(first, target)
+            raising_stop = self._raise_orders(tightened, target, self._budget())
+        except LimitError as error:
+            self.notes.append(f"The search went no further. {error}")
+            return
+        if not self._is_settled(target):
+            self.notes += filter(None, (raising_stop, tightening_stop))
+
+    def tighten_at(self, order: int, target: float) -> None:
+        """Tighten bounds, and then solve at this order with the cuts if a gap is left."""
+        first = self._solve_first_order()
+        try:
+            self.notes += filter(None, [self._tighten(first, target)[1]])
+            if order > 1 and not self._is_settled(target):
+                self.solve(self.relaxation(order), dict.fromkeys(self.orders, order))
+        except LimitError as error:
+            self.notes.append(f"The search went no further. {error}")
+
+    def _budget(self) -> float:
+        return math.inf if self.run.force else MAX_EFFORT
+
+    def _is_settled(self, target: float) -> bool:
+        return self.bound >= self.tightening.cutoff or self._is_within(target)
+
+    def _solve_first_order(self, polish: bool = True) -> _Solved | None:
         orders = dict.fromkeys(self.model.network.index, 1)
-        mismatches = self.solve(self._selective(orders), orders)
-        spent = 0.0
-        while mismatches is not None and not self._is_within(target):
+        return self.solve(self.relaxation(self._raised(orders)), orders, polish)
+
+    def _tighten(self, solved: _Solved | None, target: float) -> tuple[_Solved | None, str | None]:
+        """Return the last solution of order 1, and why the gap was left open."""
+        tightening, spent, bounds = self.tightening, 0.0, list[float]()
+        if solved is None or self._is_settled(target):
+            return solved, None
+        if tightening.obstacle is not None:
+            return solved, f"Bounds were not tightened, since {tightening.obstacle}."
+        least_orders = self.model.dispatch.least_orders
+        patience = min(max(tightening.passes_per_sweep, 3), 8)
+        while not self._is_settled(target):
+            spent += BOUNDS_PER_PASS * effort_of_a_bound(solved.relaxation.program)
+            if spent > self._budget():
+                return solved, "More bound tightening would take long. --force goes on with it."
+            if bounds:
+                limited = self.relaxation(least_orders, tightening.within(self._cutoff(target)))
+                tightening.narrow(limited, solved.relaxation, solved.moments, self.run)
+            else:
+                tightening.add_cuts()  # the ratings give some at once
+            # A local search costs as much as many bounds, so it comes ever more rarely.
+            latest = self._solve_first_order(polish=len(bounds).bit_count() == 1)
+            if bounds:
+                del self.rounds[-2]  # the passes are reported as one round
+            if latest is None:
+                break
+            solved = latest
+            bounds.append(latest.bound)
+            if len(bounds) > patience and self._has_stalled(bounds[-1 - patience], bounds[-1]):
+                return solved, "Bound tightening had stopped raising the bound."
+        return solved, None
+
+    def _cutoff(self, target: float) -> float:
+        """Return the cost above which points no longer matter: just within the target gap."""
+        if self.best is None:
+            return math.inf
+        return self.best.cost - CUTOFF_SHARE * target * max(abs(self.best.cost), 1.0)
+
+    def _has_stalled(self, before: float, now: float) -> bool:
+        left = 0.01 * abs(now) if self.best is None else self.best.cost - now
+        return not now - before > LEAST_PROGRESS * left
+
+    def _raise_orders(self, solved: _Solved | None, target: float, budget: float) -> str | None:
+        """Raise the order at the buses of largest mismatch, as Molzahn and Hiskens do.
+
+        Start from a solution of order 1, and return why the gap was left open.
+        """
+        orders, spent = dict.fromkeys(self.model.network.index, 1), 0.0
+        while solved is not None and not self._is_settled(target):
+            mismatches = {
+                number: self.model.mismatch(number, solved.relaxation, solved.moments, solved.point)
+                for number in orders
+            }
             chosen = _next_buses(orders, mismatches)
             if not chosen:
-                self.notes.append(
-                    "A higher order was not tried: no bus is left that it would help."
-                )
-                return
+                return "A higher order was not tried: no bus is left that it would help."
             orders = orders | {number: orders[number] + 1 for number in chosen}
-            try:
-                relaxation = self._selective(orders)
-                spent += relaxation.program.effort()
-                if spent > MAX_EFFORT and not self.run.force:
-                    self.notes.append(
-                        "Higher orders would take long. --force goes on raising them."
-                    )
-                    return
-                program = replace(relaxation.program, tolerance=min(target / 100, 1e-5))
-                mismatches = self.solve(replace(relaxation, program=program), orders)
-            except LimitError as error:
-                self.notes.append(f"The orders were not raised further. {error}")
-                return
+            relaxation = self.relaxation(self._raised(orders))
+            spent += relaxation.program.effort()
+            if spent > budget:
+                return "Higher orders would take long. --force goes on raising them."
+            program = replace(relaxation.program, tolerance=min(target / 100, 1e-5))
+            solved = self.solve(replace(relaxation, program=program), orders)
+        return None
 
-    def _selective(self, orders: dict[int, int]) -> Relaxation:
+    def _raised(self, orders: dict[int, int]) -> dict[frozenset[int], int]:
         raised = dict(self.model.dispatch.least_orders)
         for number, order in orders.items():
             if order > 1:
                 group = self.model.neighbourhood(number)
                 raised[group] = max(order, raised.get(group, 1))
-        return self.relaxation(raised)
+        return raised
 
 
 def _next_buses(orders: dict[int, int], mismatches: dict[int, float]) -> list[int]:
