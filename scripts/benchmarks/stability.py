@@ -40,8 +40,16 @@ for lam, value in [points[0], *points]:
     for column in [case.PQ.p0, case.PQ.q0, *[case.PV.p0] * is_scaled]:
         column.v[:] = [lam * each for each in column.v]
     machine = case.GENROU.idx.v[case.GENROU.bus.v.index(bus)]
-    exciters = case.models[model]
-    getattr(exciters, name).v[exciters.syn.v.index(machine)] = value
+    controls = case.models[model]
+    if hasattr(controls, "avr"):  # a stabiliser
+        row = controls.avr.v.index(case.Exciter.find_idx("syn", [machine])[0])
+    else:
+        row = controls.syn.v.index(machine)
+    getattr(controls, name).v[row] = value
+    # Where the filter of IEEEST is all zeros, ANDES finds an eigenvalue of +1 that is not there.
+    for column, tiny in zip(("A1", "A2", "A3", "A4"), (2e-4, 1e-8) * 2):
+        column = getattr(case.IEEEST, column)
+        column.v[:] = [each or tiny for each in column.v]
     case.setup()
     start, verdict = time.perf_counter(), "absent"
     if case.PFlow.run():
@@ -90,17 +98,17 @@ def holds_traced_curves(path: Path, found: Any) -> bool:
 
 def traced_row(
     files: list[Path],
-    exciter: list[Any],
+    control: list[Any],
     box: dict[str, tuple[float, float]],
     is_scaled: bool,
     runs: int,
     seconds: float,
 ) -> Row:
-    """Trace in the load and one datum of an exciter, beside a sample of a grid of ANDES runs."""
+    """Trace in the load and one datum of a control, beside a sample of a grid of ANDES runs."""
     low, high = np.transpose([*box.values()])
     nodes = np.random.default_rng(0).integers(1, GRID - 1, (runs, 2)) / (GRID - 1)
     points = (low + nodes * (high - low)).tolist()
-    given = json.dumps([*map(str, files), *exciter, is_scaled, points])
+    given = json.dumps([*map(str, files), *control, is_scaled, points])
     peer = Job(
         f"ANDES on {GRID} x {GRID} points, scaled up from {runs} of them",
         [sys.executable, "-c", ANDES, given],
@@ -177,14 +185,16 @@ def rows(folder: Path) -> Iterator[Row]:
         max_seconds=30,
     )
     if (andes := find_spec("andes")) and andes.origin:  # The cases come with it.
-        kundur, npcc = (
+        kundur, npcc, wecc = (
             [
                 Path(andes.origin).parent / "cases" / name / (name + end)
                 for end in (".raw", "_full.dyr")
             ]
-            for name in ("kundur", "npcc")
+            for name in ("kundur", "npcc", "wecc")
         )
         box = {"lam": (0.9, 1.3), "KA1": (0, 400)}
         yield traced_row(kundur, ["EXDC2", "KA", 1], box, False, 20, 10)
         box = {"lam": (0.9, 1.1), "KF26": (0, 0.04)}
         yield traced_row(npcc, ["IEEEX1", "KF1", 26], box, True, 12, 120)
+        box = {"lam": (0.9, 1.05), "Ks1_34": (-20, 60)}  # short of limiters, where ANDES differs
+        yield traced_row(wecc, ["ST2CUT", "K1", 34], box, True, 8, 60)

@@ -4,6 +4,8 @@ import math
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from matplotlib.path import Path as Polygon
 
 from algpf import DynamicModel, InputError, stability
@@ -109,6 +111,17 @@ def test_regions_agree_with_single_points_where_curves_jump(options):
             assert result.regions[cell.region].stable == there.stable
             verdicts.append(there.stable)
         assert verdicts[0] != verdicts[1]
+
+
+@settings(max_examples=15, derandomize=True, deadline=None)
+@given(st.floats(0.9, 1.15), st.floats(0.005, 0.2), st.floats(0.005, 0.2))
+def test_a_valve_is_its_droop_line_cut_off_at_its_limits(tmp_path_factory, lam, below, above):
+    low, high = 0.72 - below, 0.72 + above
+    dyr = BARE + record("SEXS") + record("TGOV1", VMIN=low, VMAX=high)
+    result = solar_study(tmp_path_factory.mktemp("droop"))(dyr, set={"lam": lam})
+    wanted = 0.72 - result.branch["omega2"] / (100 * math.pi) / 0.05
+    assert result.branch["valve2"] == pytest.approx(np.clip(wanted, low, high))
+    assert bool(result.active_limiters) == (not low < wanted < high)
 
 
 def test_a_dead_band_holds_its_integrator_until_the_signal_reaches_an_edge(study):

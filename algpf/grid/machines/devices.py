@@ -37,7 +37,8 @@ class Device:
     equations hold, and the definitions in `clipped` are never negative.
 
     A device `feels_speed` if a steady change of speed changes its output, besides by damping.
-    `governing` are the flags of its governor's limiters.
+    It `needs_frequency` if it has a use for that even so. `governing` are the flags of the limiters
+    that decide whether it feels the speed.
     """
 
     definitions: Mapping[str, str]
@@ -53,6 +54,7 @@ class Device:
     holds: tuple[Hold, ...] = ()
     clipped: tuple[str, ...] = ()
     feels_speed: bool = False
+    needs_frequency: bool = False
     governing: tuple[str, ...] = ()
     decimals: int = 4  # of its set-points; few keep exact work small
 

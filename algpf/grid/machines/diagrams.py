@@ -46,7 +46,9 @@ class Diagram:
 
     `rest` has the states and set-points at the power flow, and `known` some other signals there.
     `targets` has, for a set-point, what it makes zero there. `place` says where the data of the
-    part that is being written come from. The other fields are those of a `Device`.
+    part that is being written come from. `overruns` are the signals beyond their limits, each with
+    its value, its limit and the value of that. `excess` has, for the limiters on a path, what each
+    cuts off and its flags. The other fields are those of a `Device`.
     """
 
     data: Mapping[str, float]
@@ -66,6 +68,8 @@ class Diagram:
     clipped: list[str] = field(default_factory=list)
     monitored: tuple[int, int] | None = None
     feels_speed: bool = False
+    needs_frequency: bool = False
+    governing: list[str] = field(default_factory=list)
     remarks: list[str] = field(default_factory=list)
     overruns: list[tuple[str, float, str, float]] = field(default_factory=list)
     excess: dict[str, list[tuple[str, list[str]]]] = field(default_factory=dict)

@@ -1,18 +1,18 @@
 """A network with dynamic devices, as one differential-algebraic model."""
 
 import cmath
-import re
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
-from algpf.algebra.polynomials.parsing import NAME, parse, shorten
+from algpf.algebra.polynomials.parsing import parse, shorten
 from algpf.dynamics.description import Bound, Description, Hold, Limiter
 from algpf.grid.machines import network_equations as text
 from algpf.grid.machines.devices import DEVICES, Device
 from algpf.grid.machines.diagrams import DECIMALS, Diagram, Site
 from algpf.grid.machines.standard_models import SATURATION, SELECTORS, composed
+from algpf.grid.machines.unit_names import UnitNames
 from algpf.grid.machines.units import Placement, Unit, placed_units, rating
 from algpf.grid.machines.units import place as place
 from algpf.grid.model.admittance import branch_admittances
@@ -25,16 +25,14 @@ from algpf.runtime.assurance import WARNING
 from algpf.runtime.errors import InputError
 from algpf.runtime.text import some
 
-_SHARED = ("sin", "cos", "sqrt", "fn")
 _OFF_SPEED = "3.1416"  # rad/s: half a hertz, beyond which load shedding begins on real networks
 _DRIFT = "0.05"  # rad/s^2: more than rounded set-points leave, and half a hertz within a minute
 _HELD = (
     "Set-points are held, so only damping and droop take up a change of power. "
     "--dispatch solves the power flow again at each point."
 )
-_OTHER_PIECE = "The equations keep this curve's first piece, so the verdict may not hold there."
+_OTHER_PIECE = "The equations do not follow this corner, so the verdict may not hold there."
 _DAMPING = ("D", "Dt", "Dturb")
-_REMOTE = re.compile("(V[dq])_([0-9]+)")
 _UNITS = {"lam": "times the case's load", "fn": "Hz", "MVA": "MVA", "H": "s", "TATB": "pu"}
 _OWN_UNITS = {"M": "pu s\u00b2/rad", "D": "pu s/rad", "Kp": "rad/s per pu"}  # of DEVICES
 
@@ -158,17 +156,11 @@ class _Writer:
         ratings = (rating(self.network, each.generators) for each in self.sources[unit.bus])
         return rating(self.network, unit.generators) / sum(ratings)
 
-    def local(self, unit: Unit, expression: str) -> str:
-        def named(found: re.Match[str]) -> str:
-            if found[0] in ("Vd", "Vq"):
-                return f"{found[0]}{unit.bus}"
-            if remote := _REMOTE.fullmatch(found[0]):
-                return remote[1] + remote[2]
-            if found[0] == "Pg" and self.options.dispatch:  # That name stays the network's.
-                return unit.name("Pref")
-            return found[0] if found[0] in _SHARED else unit.name(found[0])
+    def names(self, unit: Unit) -> UnitNames:
+        return UnitNames(unit, self.options.dispatch)
 
-        return re.sub(NAME, named, expression)
+    def local(self, unit: Unit, expression: str) -> str:
+        return self.names(unit).local(expression)
 
     def add_unit(self, unit: Unit) -> None:
         own = {name: self.data.get(unit.name(name), value) for name, value in unit.data.items()}
@@ -237,9 +229,7 @@ class _Writer:
     def take_remarks(self, unit: Unit, diagram: Diagram) -> None:
         for remark in dict.fromkeys(diagram.remarks):
             self.remarks[remark].append(unit.tag)
-        for signal, value, end, limit in diagram.overruns:
-            beyond = f"beyond {self.local(unit, end)} = {limit:.4g}"
-            self.overruns.append(f"{self.local(unit, signal)} is {value:+.4g} pu ({beyond})")
+        self.overruns += self.names(unit).overruns(diagram)
         if diagram.monitored:
             start, end_bus = map(self.network.leader, diagram.monitored)
             self.monitors.append((unit, start, end_bus))
@@ -248,23 +238,14 @@ class _Writer:
         for signals in device.bounds:
             named = [self.local(unit, signal) for signal in signals]
             self.bounds.append((named[0], named, "pu", _OTHER_PIECE))
-        for flag, (name, end), compared, sign, is_on, is_followed in device.thresholds:
-            flag, words = unit.name(flag), (self.local(unit, name), self.local(unit, end))
-            signal, level = (parse(self.local(unit, each), flag) for each in compared)
-            self.limiters[flag] = Limiter(flag, words, signal, level, sign, is_on, is_followed)
-        for label, *names in device.holds:
-            label = re.sub("{(.*?)}", lambda found: self.local(unit, found[1]), label)
-            self.holds.append(Hold(label, *(tuple(map(unit.name, each)) for each in names)))
+        self.limiters |= {each.flag: each for each in self.names(unit).limiters(device)}
+        self.holds += self.names(unit).holds(device)
 
     def add_data(self, unit: Unit, own: Mapping[str, Fraction], device: Device) -> None:
-        parts = device.definitions, device.derivatives, device.constraints
-        equations = [each for part in parts for each in part.values()]
-        equations += [each for t in device.thresholds if t.is_followed for each in t.compared]
-        used = set(re.findall(NAME, " ".join(equations)))
         for plain, value in own.items():
             name = unit.name(plain)
-            if name in self.free and plain not in used:
-                raise InputError(f"{name} cannot be free, as {_why_unused(unit, plain, own)}.")
+            if name in self.free:
+                self.names(unit).require_in_use(plain, own, device)
             if plain in SATURATION or plain in SELECTORS:
                 self.fitted.add(name)
                 continue
@@ -321,13 +302,12 @@ class _Writer:
         """Nothing may come to need the common speed, so held governors stay on their limits."""
         for unit in units:
             device = self.devices[unit.tag]
-            if any(name.startswith("deltasensed") for name in device.derivatives):
+            if device.needs_frequency:
                 raise InputError(
                     f"the stabiliser of {unit.tag} measures the frequency, but no damping or "
                     f"governor fixes it. Give a machine some, as in --set {unit.name('D')}=0.1."
                 )
-            flags = [*device.governing, *(t.flag for t in device.thresholds if "ferr" in t.flag)]
-            for flag in map(unit.name, flags):
+            for flag in map(unit.name, device.governing):
                 self.limiters[flag] = self.limiters[flag]._replace(is_followed=False)
 
     def is_damped(self, unit: Unit) -> bool:
@@ -491,19 +471,6 @@ class _Writer:
             limiters=tuple(self.limiters.values()),
             holds=tuple(self.holds),
         )
-
-
-def _why_unused(unit: Unit, plain: str, data: Mapping[str, Fraction]) -> str:
-    if plain in SELECTORS:
-        return "it selects a part of the block diagram. Change it with --set"
-    if plain in SATURATION or plain.upper().endswith(("MAX", "MIN")):
-        return "it belongs to a saturation curve or a limiter that is far off. Change it with --set"
-    if plain.startswith("T") and not data[plain]:
-        return f"no equation has it while {unit.name(plain)} is 0. Give that a value with --set"
-    return (
-        "no equation has it: a zero or a flag leaves its block out, or that does not act at an "
-        "equilibrium. Change it with --set"
-    )
 
 
 def _schedule(unit: Unit) -> tuple[Fraction, Fraction]:

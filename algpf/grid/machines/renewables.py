@@ -64,7 +64,7 @@ def _reecb1(d: Diagram) -> None:
     order = _reactive_control(d, reactive - d.value(injected), size)
     if d.choice("PFFLAG", 0, 1):
         d.require(abs(active) > 1e-6, "PFFLAG is 1, but without active power there is no factor")
-        d.lag("Pmeas", "Pe/Sn", "Tp", d.value("Pe/Sn"))
+        d.lag("Pmeas", "Pe/Sn", "Tpe", d.value("Pe/Sn"))
         d.rest["tanphi"], d.controls = order / d.value("Pe/Sn"), ("Pg", "tanphi")
         d.signal("Qin", "tanphi*Pmeas", order)
     else:
@@ -182,7 +182,10 @@ def _plant_active(d: Diagram, voltage: tuple[str, str]) -> None:
     if d.data["Ddn"] or d.data["Dup"]:
         error = "-" + d.frequency("plant", voltage)
         droop = dead_band(d, "ferr", error, ("fdbd1", "fdbd2"), ("Ddn", "Dup"))
-        d.feels_speed |= "ferrLow" not in d.known
+        if "ferrLow" in d.known:
+            d.governing += ["ferrLow", "ferrHigh"]
+        else:
+            d.feels_speed = True
     error = f"Pplant - Psensed + {droop}"
     error = limit(d, "Perror", error, ("femin", "femax"), 0, is_followed=False)
     order = pi_control(d, "xp", error, ("Kpg", "Kig"), "Pg/Sn", ("Pminp", "Pmaxp"), "active")
@@ -201,7 +204,7 @@ MODELS = {
         "electrical control",
         _reecb1,
         "BUSR=0 PFFLAG=0 VFLAG=1 QFLAG=0 PQFLAG=0 Vdip=-99 Vup=99 Trv=0.02 dbd1=0 dbd2=0 Kqv=0 "
-        "Iqh1=1.1 Iql1=-1.1 Vref0=0 Tp=0.05 Qmax=0.6 Qmin=-0.6 Vmax=1.1 Vmin=0.9 Kqp=0 Kqi=0.1 "
+        "Iqh1=1.1 Iql1=-1.1 Vref0=0 Tpe=0.05 Qmax=0.6 Qmin=-0.6 Vmax=1.1 Vmin=0.9 Kqp=0 Kqi=0.1 "
         "Kvp=1 Kvi=40 Tiq=0.02 dPmax=99 dPmin=-99 Pmax=1 Pmin=0 Imax=1.3 Tpord=0.02",
     ),
     "REPCA1": model(

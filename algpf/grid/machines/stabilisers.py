@@ -25,6 +25,7 @@ def _input(d: Diagram, code: str, bus: str, name: str) -> _Input:
     if choice < 2:
         return _Input("accel" if choice else "0", is_rate=True)
     if choice == 2:
+        d.needs_frequency = True
         return _Input(d.frequency(name, d.bus(bus)))
     if choice < 5:
         signal = "Pe/Sn" if choice == 3 else "(Pm - Pe/Sn)"

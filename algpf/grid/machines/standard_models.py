@@ -59,12 +59,12 @@ def composed(
     d = Diagram({**data, "Sn": data["MVA"] / float(base)}, site, next(iter(places.values())))
     d.positive("MVA")
     d.definitions["Sn"] = f"MVA/({base})"
-    governing = []
     for kind, d.place in places.items():
         before = len(d.thresholds)
         MODELS[kind].write(d)
         if MODELS[kind].role == "governor":
             governing = d.thresholds[before:]
+            d.governing += [threshold.flag for threshold in governing]
             d.feels_speed |= not any(threshold.is_on for threshold in governing)
     d.put_in_order()
     real, imaginary = (f"Sn*({part})" for part in d.injection)
@@ -82,7 +82,8 @@ def composed(
         holds=tuple(d.holds),
         clipped=tuple(d.clipped),
         feels_speed=d.feels_speed,
-        governing=tuple(threshold.flag for threshold in governing),
+        needs_frequency=d.needs_frequency,
+        governing=tuple(d.governing),
         decimals=DECIMALS,
     )
     return device, d

@@ -90,6 +90,17 @@ def stability(
     scale_generation: With `dispatch`, let lam multiply the active generation too.
     damping: Also find where a mode has this damping ratio, as in 0.05.
     shaft: torque, the default, or power, which divides a turbine's output by the speed as in PSS/E.
+
+    >>> machine = algpf.DynamicModel(
+    ...     {"delta": "omega", "omega": "P - 2*sin(delta) - omega/10"},
+    ...     angles=["delta"],
+    ...     values={"P": 1},
+    ...     branch={"delta": 0.5},
+    ... )
+    >>> algpf.stability(machine).modes[0].damping
+    0.037992
+    >>> print(algpf.stability(machine, ["P"]).real_crossing)
+    P^2 - 4
     """
     run = Run(**options)
     if ranges is not None and range is not None:
@@ -233,8 +244,8 @@ def _numerically(problem: Problem, ranges: Ranges, damping: float | None) -> Sta
             "unknowns in [branch] or with --branch."
         )
     if not names:
-        found = tuple(map(_equilibrium, filter(None, [problem.branch])))
         result = _result(problem, "numerical", Assurance.NUMERICAL, Survey())
+        found = (_equilibrium(result.branch, result.modes),) if result.branch else ()
         return replace(result, equilibria=found, stable=any(one.stable for one in found))
     if problem.branch is None:
         raise description.error("the chosen branch ends before the values of --set.")
@@ -295,7 +306,7 @@ def _on_network(result: Stability, problem: Problem, grid: GridModel, moves: Mov
         places += [(c.at, c.equilibrium) for c in result.crossings if c.on_branch and c.equilibrium]
         model = (problem if problem.sparse else replace(problem, sparse=True)).model
         notes += cautions(model, description.watched, places, result.limits)
-    if grid.options.dispatch and result.active_limiters:
+    if grid.options.dispatch and any(" at " in label for label in result.active_limiters):
         notes.append(
             "--dispatch keeps to the power flow even beyond a limit, and holds the signal."
         )
@@ -314,10 +325,11 @@ def _on_network(result: Stability, problem: Problem, grid: GridModel, moves: Mov
     return replace(result, notes=tuple(notes), units=units | {"time": "s"})
 
 
-def _equilibrium(branch: Branch) -> Equilibrium:
-    model, state = branch
-    eigenvalues = tuple(model.eigenvalues(state).tolist())
-    return Equilibrium(model.named(state.point), model.is_stable(state), eigenvalues, True)
+def _equilibrium(values: dict[str, float], modes: Sequence[Mode]) -> Equilibrium:
+    upper = np.array([complex(mode.real, mode.imag) for mode in modes])
+    eigenvalues = np.sort_complex(np.append(upper, upper[upper.imag > 0].conj()))[::-1]
+    is_stable = bool(modes) and all(mode.real < 0 for mode in modes)
+    return Equilibrium(values, is_stable, tuple(eigenvalues.tolist()), True)
 
 
 def _modes(branch: Branch) -> tuple[Mode, ...]:
