@@ -28,9 +28,10 @@ fi
 run_tests tests/test_manual.py tests/test_docstrings.py tests/grid/formats/test_{opendss,spreadsheet}.py \
     -k "not formats.md and not exports.md"
 # The tests of regions read LP files with a part of SciPy that its floor lacks.
-run_tests tests/studies tests/cli --ignore tests/studies/region/test_region.py -k "figure or plot or draw"
+run_tests tests/studies tests/cli --ignore tests/studies/region/test_region.py --ignore tests/studies/attach \
+    -k "figure or plot or draw"
 
 # pandapower needs a newer SciPy and networkx than algpf does, so the tests that use it come last.
 install --requirement <(floors pandapower)
-run_tests tests/grid/formats/test_{pandapower,powsybl}.py tests/test_manual.py \
-    -k "pandapower or powsybl or formats.md or exports.md"
+run_tests tests/grid/formats/test_{pandapower,powsybl}.py tests/studies/attach tests/test_manual.py \
+    -k "attach or pandapower or powsybl or formats.md or exports.md"

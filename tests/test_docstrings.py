@@ -35,6 +35,14 @@ def test_the_examples_of_a_public_name(name, tmp_path, monkeypatch):
     assert failures(examples_of(name)) == ""
 
 
+FUNCTIONS = [name for name in algpf.__all__ if inspect.isfunction(getattr(algpf, name))]
+
+
+@pytest.mark.parametrize("name", FUNCTIONS)
+def test_a_public_function_has_an_example_that_calls_it(name):
+    assert any(f"{name}(" in step.source for one in examples_of(name) for step in one.examples)
+
+
 @pytest.mark.parametrize(("shown", "passes"), [("2.37", True), ("2.38", False), ("", False)])
 def test_a_wrong_example_fails(shown, passes):
     text = f">>> algpf.margin('case9').lam\n{shown}"

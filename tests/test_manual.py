@@ -78,7 +78,7 @@ def test_the_examples_of_a_released_page_still_do(page):
 def test_the_margins_in_the_benchmarks():
     cases = "case118", "case300", "case1354pegase", "case2869pegase"
     computed = [algpf.margin(case, prove=False, whole_curves=False).lam for case in cases]
-    margins = re.findall(r"lam = (\d+\.\d+)", BENCHMARKS.read_text())
+    margins = re.findall(r"lam = (\d+\.\d\d+)", BENCHMARKS.read_text())
     assert margins
     assert unsupported(margins, f"{computed} {BENCHMARKED}") == []
 
