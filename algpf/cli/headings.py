@@ -16,7 +16,7 @@ _PURPOSES = {
         --share-slack --dynamics --leave-out --loads --dispatch --shaft""",
     "limits and contingencies": "--limits --limit --switch-pv --outages --outage-rating",
     "method and accuracy": """--method --prove --no-prove --tolerance --pieces --points --start
-        --strategy --verify --solver --hierarchy --gap --sphere --dense --merge""",
+        --strategy --verify --solver --hierarchy --gap --tighten --sphere --dense --merge""",
     "output": """--json --output --plot --format --watch --whole-curves --certificate --export
         --pandapower --attach --load-level --raw-version --load-level --raw-version""",
 }

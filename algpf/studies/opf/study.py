@@ -128,6 +128,7 @@ class _Solved:
     relaxation: Relaxation
     moments: Floats
     point: Point  # the nearest one to the moments
+    is_rank_one: bool
     bound: float
 
 
@@ -203,18 +204,22 @@ class _Search:
         if bound == math.inf:
             self.best = None  # one that met the limits only to within the tolerance
             return None
-        if point is not None and ratio is not None and (polish or ratio < RANK_TOLERANCE):
-            for warm in (True, False) if ratio < RANK_TOLERANCE else (False,):
-                if not self._is_within(EXACT_GAP):
-                    self._polish(self.model.aligned(point), warm)
-            if self.model.dispatch.lifted and not self._is_within(EXACT_GAP):
-                # The outputs may be right while the voltages are a mixture, far from any solution.
-                self._polish(self._case_point(point))
+        solved = None
+        if outcome.moments is not None and point is not None and ratio is not None:
+            solved = _Solved(relaxation, outcome.moments, point, ratio < RANK_TOLERANCE, bound)
+            if polish:
+                self._polish_near(solved)
         if self.best is None and len(self.rounds) == 1:
             self._polish(self._case_point())
-        if outcome.moments is None or point is None:
-            return None
-        return _Solved(relaxation, outcome.moments, point, bound)
+        return solved
+
+    def _polish_near(self, solved: _Solved) -> None:
+        for warm in (True, False) if solved.is_rank_one else (False,):
+            if not self._is_within(EXACT_GAP):
+                self._polish(self.model.aligned(solved.point), warm)
+        if self.model.dispatch.lifted and not self._is_within(EXACT_GAP):
+            # The outputs may be right while the voltages are a mixture, far from any solution.
+            self._polish(self._case_point(solved.point))
 
     def _is_within(self, target: float) -> bool:
         gap = self.gap()
@@ -289,13 +294,15 @@ class _Search:
                 tightening.narrow(limited, solved.relaxation, solved.moments, self.run)
             else:
                 tightening.add_cuts()  # the ratings give some at once
-            # A local search costs as much as many bounds, so it comes ever more rarely.
-            latest = self._solve_first_order(polish=len(bounds).bit_count() == 1)
+            latest = self._solve_first_order(polish=False)
             if bounds:
                 del self.rounds[-2]  # the passes are reported as one round
             if latest is None:
                 break
             solved = latest
+            # A local search costs as much as many bounds, so it comes ever more rarely.
+            if latest.is_rank_one or len(bounds).bit_count() == 1:
+                self._polish_near(latest)
             bounds.append(latest.bound)
             if len(bounds) > patience and self._has_stalled(bounds[-1 - patience], bounds[-1]):
                 return solved, "Bound tightening had stopped raising the bound."
