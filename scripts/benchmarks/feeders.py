@@ -157,15 +157,16 @@ def utility_rows(script: Path, power: complex, folder: Path) -> Iterator[Row]:
     )
 
 
-def settled(copy: Path, v: float, lam: float) -> complex | None:
+def settled(judge: Judge, copy: Path, v: float, lam: float) -> complex | None:
     """Return what OpenDSS draws after a slow move from the case as given, unless it hunts."""
     import opendssdirect
 
-    judge = Judge(f'redirect "{copy}"', follow=True)
-    judge.run(KEEP.replace("vminpu=0 ", "vminpu=0.001 "), "set tolerance=1e-6")
+    judge.dss.Text.Commands(f'clear\nredirect "{copy}"')  # a new engine each time would leak
+    judge.run("set maxiterations=3000 maxcontroliter=200")
+    laws = [KEEP.replace("vminpu=0 ", "vminpu=0.001 "), "set tolerance=1e-5"]
     if judge.dss.PVsystems.Count():
-        judge.run("batchedit pvsystem..* vminpu=0.001 vmaxpu=9")
-    start = judge.dss.Vsources.PU()
+        laws.append("batchedit pvsystem..* vminpu=0.001 vmaxpu=9")
+    start = judge.run(*laws).dss.Vsources.PU()
     try:
         is_solved = all(
             judge.converges(
@@ -189,17 +190,17 @@ def regulated_row(script: Path, copy: Path, label: str, is_large: bool) -> Row:
     def settles_alike(answer: Any) -> bool:
         form, points = rebuild(ClosedForm, answer["closed_form"]), random.Random(1)
         assert form.regulation is not None
-        gaps, unsettled = list[complex](), 0
+        peer, gaps, unsettled = Judge(f'redirect "{copy}"'), list[complex](), 0
         while len(gaps) < 200 and unsettled < 100:
             v, lam = points.uniform(0.9, 1.1), points.uniform(0.4, highest)
-            if (true := settled(copy, v, lam)) is None:
+            if (true := settled(peer, copy, v, lam)) is None:
                 unsettled += 1
             else:
                 gaps.append((complex(*form.powers(v, lam, [])) - true) / form.base_load)
         p, q = max(abs(gap.real) for gap in gaps), max(abs(gap.imag) for gap in gaps)
         scales = answer["time_scales"]
         v = np.linspace(scales["low"], scales["high"], 11)
-        true_p = np.real([settled(copy, each, 1) for each in v.tolist()])
+        true_p = np.real([settled(peer, copy, each, 1) for each in v.tolist()])
         ours, theirs = scales["settled"][0], np.polyfit(v, true_p, 1)[0] * v.mean() / true_p.mean()
         found.append(
             f"{form.terms} terms; P within {p:.2%} and Q within {q:.2%} of OpenDSS (stated: "
