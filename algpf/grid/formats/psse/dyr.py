@@ -111,7 +111,7 @@ def _fields_of(line: str, place: str) -> tuple[list[str], str | None]:
 
     No datum has a default, so commas are only blanks. Unlike a bus's name, none holds a quote.
     """
-    fields = []
+    fields: list[str] = []
     for found in _TOKEN.finditer(line):
         if found[0] == "/":
             return fields, line[found.end() :]
