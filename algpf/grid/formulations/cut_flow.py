@@ -79,6 +79,19 @@ class CutFlow:
             return f"Ud{number}", f"Uq{number}"
         return (f"w{number}" if self.network.bus(number).type == "pq" else f"Qg{number}",)
 
+    def radial_equation(self, number: int) -> fmpq_mpoly:
+        """Return `|V conj(V_parent)|^2 - w w_parent`."""
+        product, upstream = self.product[number], self.square[self.parent[number]]
+        equation: fmpq_mpoly = product.real**2 + product.imag**2 - self.square[number] * upstream
+        return equation
+
+    def gain(self, child: int) -> Complex:
+        """Return the factor with which a radial bus's conjugate product enters its parent's."""
+        number = self.parent[child]
+        row = self._admittance[number]
+        gain: Complex = -(row[child] * row[self.parent[number]].inverse()).conjugate()
+        return gain
+
     def supply(self) -> Complex:
         """Return what the slacks supply, if the system covers the whole network."""
         return sum(
@@ -165,9 +178,10 @@ class CutFlow:
                 unknown = self._symbols[f"Qg{number}"]
                 mismatch.imag += self._symbols.generation(number).imag - unknown
             parent = self.parent[number]
-            product = -mismatch * self._admittance[number][parent].conjugate().inverse()
-            self.product[number] = product
-            return [product.real**2 + product.imag**2 - self.square[number] * self.square[parent]]
+            self.product[number] = (
+                -mismatch * self._admittance[number][parent].conjugate().inverse()
+            )
+            return [self.radial_equation(number)]
         if bus.type == "pq":
             return [mismatch.real, mismatch.imag]
         held = self._in_piece(number, number, self._piece[number]).real - self.square[number]

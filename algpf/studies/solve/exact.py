@@ -21,9 +21,9 @@ from algpf.algebra.real.zeros import (
     zeros_in_one_variable,
     zeros_of,
 )
-from algpf.grid.formulations.chains import chain_point, chain_polynomial, is_chain
 from algpf.grid.formulations.cut_flow import CutFlow
 from algpf.grid.formulations.exact import PowerFlow, power_flow, subsystem
+from algpf.grid.formulations.trees import Tree, as_tree, eliminate
 from algpf.grid.model.structure import independent_parts
 from algpf.grid.network import Network
 from algpf.polytopes.mixed_cells import total_mixed_volume
@@ -34,7 +34,8 @@ from algpf.studies.solve.listing import Listing
 from algpf.studies.solve.result import Found, Solutions, Status, collect, status_of
 from algpf.studies.solve.roots import Roots
 
-MAX_CHAIN_BUSES = 12  # each bus makes the polynomial four times as large
+MAX_TREE_BUSES = 12  # each bus makes the polynomial four times as large
+MAX_TREE_SECONDS = 600  # by estimate, which long laterals raise
 MAX_ROOTS = 1024  # of any other part
 MAX_LISTED = 100_000
 
@@ -150,8 +151,8 @@ def _solve_part(flow: PowerFlow, buses: tuple[int, ...], run: Run) -> _Part:
     if network.regulations:
         return _solve_as_written(flow, buses, run)
     reduced = CutFlow(network, buses)
-    if is_chain(reduced) and (polynomial := chain_polynomial(reduced, run)):
-        zeros = zeros_of(polynomial, partial(chain_point, reduced), run)
+    if (tree := _quicker_as_tree(reduced)) and (found := eliminate(tree, run)):
+        zeros = zeros_of(found.polynomial, partial(found.point, run=run), run)
         route = "leaf by leaf"
     else:
         bound = _root_bound(reduced, run)
@@ -177,6 +178,13 @@ def _solve_part(flow: PowerFlow, buses: tuple[int, ...], run: Run) -> _Part:
     roots = [root for root in zeros.real if all(zeros.sign(m, root) >= 0 for m in magnitudes)]
     real = [enclose(root, point, original, run) for root in roots]
     return _Part(original.variables, zeros, real, f"{_describe(buses)} {route}")
+
+
+def _quicker_as_tree(reduced: CutFlow) -> Tree | None:
+    """Return the part as a tree, unless its laterals are so long that one basis is quicker."""
+    tree = as_tree(reduced)
+    by_basis = 8 * 11.0 ** (len(reduced.buses) - 9)  # seconds, fitted as the tree's are
+    return tree if tree and tree.seconds < max(1, by_basis) else None
 
 
 def _solve_as_written(flow: PowerFlow, buses: tuple[int, ...], run: Run) -> _Part:
@@ -229,7 +237,9 @@ def _root_bound(reduced: CutFlow, run: Run) -> int:
 def _refuse_by_size(network: Network, buses: tuple[int, ...], run: Run) -> None:
     if run.force or 2 ** len(buses) <= MAX_ROOTS:
         return
-    if len(buses) > MAX_CHAIN_BUSES or network.regulations or not is_chain(CutFlow(network, buses)):
+    may_be_tree = len(buses) <= MAX_TREE_BUSES and not network.regulations
+    tree = _quicker_as_tree(CutFlow(network, buses)) if may_be_tree else None
+    if tree is None or tree.seconds > MAX_TREE_SECONDS:
         raise _too_large(network, buses, f"some 2^{len(buses)} or more")
 
 
