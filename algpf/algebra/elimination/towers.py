@@ -24,6 +24,7 @@ from algpf.algebra.groebner.buchberger import buchberger
 from algpf.algebra.groebner.staircase import is_finite, shifted, standard_monomials
 from algpf.algebra.polynomials.ordered_ring import OrderedRing
 from algpf.algebra.polynomials.orders import Monomial, MonomialOrder
+from algpf.algebra.polynomials.system import ring as rational_ring
 from algpf.algebra.polynomials.system import terms_of
 from algpf.runtime.run import Run
 
@@ -60,7 +61,8 @@ def free_module(
     """Return the module over the last of the names, or None if this basis does not show it free."""
     count = len(names) - 1
     ring = OrderedRing(names, MonomialOrder.of("grevlex", count + 1), 0)
-    basis = buchberger((e.project_to_context(ring.context) for e in equations), ring, run)
+    rational = (equation.project_to_context(rational_ring(names)) for equation in equations)
+    basis = buchberger((ring.element(terms_of(equation)) for equation in rational), ring, run)
     leads = [ring.leading(element) for element in basis]
     if any(lead[-1] or sum(lead) < 2 for lead in leads) or not is_finite(leads, count):
         return None
