@@ -32,6 +32,6 @@ run_tests tests/studies tests/cli --ignore tests/studies/region/test_region.py -
     -k "figure or plot or draw"
 
 # pandapower needs a newer SciPy and networkx than algpf does, so the tests that use it come last.
-install --requirement <(floors pandapower)
+install --requirement <(floors pandapower) andes
 run_tests tests/grid/formats/test_{pandapower,powsybl}.py tests/studies/attach tests/test_manual.py \
     -k "attach or pandapower or powsybl or formats.md or exports.md"
