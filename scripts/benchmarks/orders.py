@@ -28,12 +28,15 @@ def rows(folder: Path) -> Iterator[Row]:
             name, flags = f"{label}, {ours} over Q", ["--order", ours]
             yield row(folder, name, system, flags, "stdfglm(F)", theirs)
         yield row(folder, f"{label}, grevlex with proof", system, ["--verify"], "std(F)")
+    name = "Katsura in 9 unknowns, grevlex with proof"
+    yield row(folder, name, katsura(9), ["--verify"], "std(F)")
     yield row(folder, "10 quadrics over GF(2)", boolean_quadrics(10), [], "std(F)", "dp", [], 2)
     name = "Katsura in 8 unknowns, modulo a 32-bit prime"
     yield row(folder, name, katsura(8), [], None, "dp", None, 2**31 + 11)
     name, flags = "implicit equation of a curve of degree 15", ["--eliminate", "t"]
     yield row(folder, name, plane_curve(15), flags, "eliminate(F, t)", "dp", ["-e", "1"])
-    yield with_parameters(folder)
+    yield with_parameters(folder, 5)
+    yield with_parameters(folder, 7)
 
 
 def row(
@@ -84,11 +87,11 @@ def row(
     )
 
 
-def with_parameters(folder: Path) -> Row:
+def with_parameters(folder: Path, size: int) -> Row:
     """Free two constants of Katsura's system."""
-    system = replace(katsura(5), parameters=("a", "b"))
+    system = replace(katsura(size), parameters=("a", "b"))
     (first, second, *rest), (*_, a, b) = system.equations, system.ring.gens()
     system = replace(system, equations=(first + 1 - a, second - b, *rest))
     declaration = f"ring R = (0, a, b), ({', '.join(system.variables)}), dp;"
-    name, flags = "Katsura in 5 unknowns over Q(a, b)", ["--param", "a", "--param", "b"]
+    name, flags = f"Katsura in {size} unknowns over Q(a, b)", ["--param", "a", "--param", "b"]
     return row(folder, name, system, flags, "std(F)", declaration=declaration)

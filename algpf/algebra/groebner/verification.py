@@ -3,7 +3,8 @@
 Buchberger's criterion shows that it is a basis of an ideal that holds the generators. The converse
 is Arnold's argument (2003), for the homogenised generators. Reduction modulo a prime cannot raise
 the dimension of their ideal in any degree. So if a basis holds that ideal, and each of its leading
-monomials also leads modulo some prime, then it holds nothing more.
+monomials also leads modulo some prime, then it holds nothing more. A square system with no
+solution at infinity has the quicker proof in `membership.py`.
 """
 
 from collections.abc import Iterable, Sequence
@@ -14,6 +15,7 @@ from flint import fmpz, fmpz_mpoly, fmpz_mpoly_ctx, fmpz_mpoly_vec
 
 from algpf.algebra.groebner.basis import Basis, compute_basis
 from algpf.algebra.groebner.buchberger import Pairs, interreduced, update_pairs
+from algpf.algebra.groebner.membership import fills_bezout_bound, lies_in_ideal
 from algpf.algebra.polynomials.ordered_ring import OrderedRing, divides
 from algpf.algebra.polynomials.orders import MonomialOrder
 from algpf.algebra.polynomials.system import Element, common_denominator
@@ -53,12 +55,16 @@ def proved_basis(generators: Sequence[Element], ring: OrderedRing, run: Run) -> 
         for f in generators
     ]
     basis = compute_basis(homogeneous, wide, run, try_quick=False)
-    if not _is_basis_containing(basis, homogeneous, run):
-        return None
-    if not _leads_modulo_a_prime(basis, homogeneous, run):
-        return None
     members = (e.subs({"#h": 1}).project_to_context(ring.context) for e in basis.elements)
-    elements = interreduced(map(ring.monic, members), ring, run)
+    if fills_bezout_bound(basis, homogeneous) and lies_in_ideal(basis, homogeneous, run):
+        # Each has the terms of F4's reduced element, and h divides no leading monomial.
+        elements = list(map(ring.monic, members))
+    elif _is_basis_containing(basis, homogeneous, run) and _leads_modulo_a_prime(
+        basis, homogeneous, run
+    ):
+        elements = interreduced(map(ring.monic, members), ring, run)
+    else:
+        return None
     return replace(basis, ring=ring, found=tuple(elements), assurance=Assurance.PROVED)
 
 
