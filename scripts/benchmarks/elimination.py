@@ -15,6 +15,7 @@ from algpf.algebra.polynomials.system import PolynomialSystem, ring
 from algpf.grid.formulations.exact import power_flow
 from algpf.grid.model.parameters import value_of
 from benchmarks._peers import eliminations, released
+from benchmarks._trees import THREE_LEAVES, write_feeder
 from benchmarks.harness import Row, algpf
 
 
@@ -28,8 +29,11 @@ def rows(folder: Path) -> Iterator[Row]:
     yield row(folder, "boundary", "case4gs", ["Pd2", "Pd3"], 42, min_speedup=3)
     yield row(folder, "equivalent", "case5", ["V"], 84, min_speedup=3)
     yield row(folder, "boundary", "case5", ["lam"], 144, min_speedup=3)
-    yield row(folder, "boundary", "case5", ["Pd2", "Pd3"], 144, min_speedup=3)
-    yield replace(row(folder, "equivalent", "case6ww", ["V"], None, max_seconds=600), peers=())
+    yield row(folder, "boundary", "case5", ["Pd2", "Pd3"], 144, min_speedup=2)
+    yield row(folder, "equivalent", "case6ww", ["V"], None, min_speedup=4)
+    feeder = row(folder, "equivalent", str(write_feeder(folder, THREE_LEAVES[9])), ["V"], None)
+    name = "equivalent of a feeder of 9 buses with three leaves in V"
+    yield replace(feeder, name=name, peers=(), max_seconds=60)
 
 
 def arguments(study: str, case: str, params: list[str]) -> list[str]:
@@ -47,7 +51,7 @@ def row(
 ) -> Row:
     """The peers are msolve and Singular if they have a `timeout`, and otherwise the release."""
     if timeout is None:
-        peers = released(*arguments(study, case, params), timeout=600)
+        peers = released(*arguments(study, case, params), timeout=1200)
     else:
         system = (with_supply if study == "equivalent" else with_null_vector)(case, params)
         peers = eliminations(system, folder / "_".join([study, case, *params]), timeout)

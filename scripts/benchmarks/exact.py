@@ -9,13 +9,16 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
+from algpf import solve
 from algpf.algebra.polynomials.formats import write_msolve
 from algpf.algebra.polynomials.system import PolynomialSystem, ring
 from algpf.grid.cases import load
 from algpf.grid.formulations.exact import power_flow
 from algpf.runtime.resources import available_cores
 from benchmarks._compute import computing
+from benchmarks._peers import released
 from benchmarks._systems import fat_origin, noon
+from benchmarks._trees import THREE_EQUAL_ARMS, THREE_LEAVES, write_feeder
 from benchmarks.harness import Job, Row, algpf
 
 PRIME = 2**31 - 1
@@ -29,6 +32,13 @@ def rows(folder: Path) -> Iterator[Row]:
         check=has_counts(2048, 2),
         max_seconds=60,
     )
+    yield branching(write_feeder(folder, THREE_LEAVES[10]), "10 buses", 512, min_speedup=5)
+    for parents, name in (
+        (THREE_LEAVES[12], "12 buses"),
+        (THREE_EQUAL_ARMS, "12 buses in equal arms"),
+    ):
+        path = write_feeder(folder, parents, Fraction(1, 2))
+        yield replace(branching(path, name, 2048, max_seconds=60), peers=())
     yield plain(folder, "Noonburg's system in 5 unknowns", noon(5), 233, 11)
     yield plain(folder, "four quartics with a multiple root", fat_origin(), 256, 2)
     yield colourings(folder, 24)
@@ -37,6 +47,29 @@ def rows(folder: Path) -> Iterator[Row]:
 def has_counts(count: int, real: int) -> Callable[[Any], bool]:
     expected = count, real, "proved"
     return lambda got: (got["complex"], len(got["solutions"]), got["assurance"]) == expected
+
+
+def branching(path: Path, name: str, count: int, **targets: Any) -> Row:
+    """The peer is our last release, and the radial method checks the real solutions."""
+    arguments = "solve", str(path), "--method", "exact"
+
+    def check(answer: Any) -> bool:
+        expected = solve(path, method="radial").solutions
+        pairs = zip(answer["solutions"], expected, strict=True)
+        return has_counts(count, len(expected))(answer) and all(
+            math.dist(ours["vm"], theirs.vm) < 1e-9 for ours, theirs in pairs
+        )
+
+    return Row(
+        f"exact solution of a feeder of {name} with three leaves",
+        algpf(*arguments, timeout=240),
+        released(*arguments, timeout=120),
+        check=check,
+        agree=lambda ours, theirs: (
+            [s["vm"] for s in ours["solutions"]] == [s["vm"] for s in theirs["solutions"]]
+        ),
+        **targets,
+    )
 
 
 def meshed(folder: Path, case: str, count: int, real: int, **row: Any) -> Row:
