@@ -20,6 +20,8 @@ myst_heading_anchors = 3
 smartquotes = False  # Quotes and dashes in docstrings are code, to be copied.
 
 default_role = "code"
+autodoc_typehints = "description"  # A signature of thirty typed options cannot be read.
+autodoc_typehints_description_target = "documented_params"
 autodoc_member_order = "bysource"
 autodoc_default_options = {"exclude-members": "lines, report, is_abridged, json_pieces, FORMATS"}
 python_use_unqualified_type_names = True
