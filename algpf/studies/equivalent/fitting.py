@@ -120,12 +120,13 @@ class Job:
 
     def trial(self) -> tuple[float, Floats]:
         """Return how many times a first fit misses its aim, and the site at which it does most."""
-        self.fit(self._units(), AIM * self.tolerance)
+        rays = self._rays(self.whole, self._units())
+        self._miss = 0.0, rays[0].site
+        self._piece(self.whole, rays, AIM * self.tolerance, powers_only=True)
         return self._miss
 
     def fit(self, units: Floats, aim: float) -> tuple[Formula, bool]:
         self._is_met, self.largest = True, _Errors()
-        self._miss = 0.0, self._site(units[0])
         pieces = []
         for feeder in self.feeders:
             rays = self._rays(feeder, units)
@@ -212,7 +213,9 @@ class Job:
             rays.append(self._ray(feeder, unit, (1 - np.cos(math.pi * np.r_[0, steps, 1])) / 2))
         return rays
 
-    def _piece(self, feeder: Sampler, rays: Sequence[Ray], aim: float) -> Piece:
+    def _piece(
+        self, feeder: Sampler, rays: Sequence[Ray], aim: float, powers_only: bool = False
+    ) -> Piece:
         count, degree = len(rays[0].lam), self._plan[2]
         values, lam = np.vstack([r.powers for r in rays]), np.concatenate([r.lam for r in rays])
         sites, ends = np.array([r.site for r in rays]), np.array([r.end for r in rays])
@@ -249,6 +252,8 @@ class Job:
         for terms, true in zip((p, q), values.T, strict=False):
             gaps = emphasis * (weights * polynomial(terms, [*points.T]) - true)
             self._note_miss(sites.repeat(count, 0), gaps, 1.1 * target)
+        if powers_only:
+            return replace(piece, p=p, q=q)
         by_phase = [fitted(column, target)[0] for column in np.vstack([r.phases for r in rays]).T]
         pairs = zip(by_phase[::2], by_phase[1::2], strict=True)
         self._phases = tuple(replace(piece, p=active, q=reactive) for active, reactive in pairs)
