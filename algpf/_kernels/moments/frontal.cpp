@@ -154,7 +154,7 @@ std::vector<Front> analyse(int size, const std::vector<Indices>& elements, int e
 }
 
 Factor::Factor(const std::vector<Front>& fronts, const Assemble& assemble, const Vector& sizes,
-               double give, const Lapack& lapack)
+               double shift, double give, const Lapack& lapack)
     : fronts_(fronts) {
     std::size_t total = 0;
     for (const Front& front : fronts) total += front.columns.size() * front.pivots;
@@ -181,7 +181,7 @@ Factor::Factor(const std::vector<Front>& fronts, const Assemble& assemble, const
                     triangle.add(places[i], places[j], *value++);
         }
         const int* columns = front.columns.data();
-        eliminate_pivots(matrix.data(), side, side, first, 1, 1e-16, columns, sizes, lapack, copy);
+        eliminate_pivots(matrix.data(), side, side, first, 1, shift, columns, sizes, lapack, copy);
         if (front.multipliers)
             eliminate_pivots(&matrix[first * (stride + 1)], side, side - first, front.multipliers,
                              -1, give, columns + first, sizes, lapack, copy);

@@ -52,9 +52,10 @@ class Factor {
     using Assemble = std::function<void(const Front&, const Triangle&)>;
 
     // `sizes` has the rough size of each pivot, against which rounding errors are judged.
-    // Equalities may depend on each other, so their pivots are raised by the share `give` of that.
+    // Equalities may depend on each other, so their pivots are raised by the share `give` of that,
+    // and the others by the share `shift`.
     Factor(const std::vector<Front>& fronts, const Assemble& assemble, const Vector& sizes,
-           double give, const Lapack& lapack);
+           double shift, double give, const Lapack& lapack);
     void solve(Vector& x) const;
 
   private:

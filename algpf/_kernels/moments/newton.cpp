@@ -158,7 +158,14 @@ Newton::Newton(const Program& program, const Scaling& scaling, const Control& co
             });
         }
     };
-    factor_.emplace(program.fronts, assemble, sizes, program.give, program.lapack);
+    // A pivot that is mere rounding can pass, and then ruin a later front.
+    for (double shift = 1e-16; !factor_; shift *= 10) {
+        try {
+            factor_.emplace(program.fronts, assemble, sizes, shift, program.give, program.lapack);
+        } catch (const NotDefinite&) {
+            if (shift > 5e-14) throw;
+        }
+    }
     if (program.wide < 0) return;
     const std::size_t row = program.blocks[program.wide].row;
     Vector solution(sizes.size());

@@ -20,6 +20,9 @@ from algpf.moments.polynomial import Monomial, Poly
 
 Pair = tuple[int, int]  # buses that a branch joins
 Interval = tuple[Fraction, Fraction]
+# Room for the squared voltage across a branch. On a very short line a cut could otherwise leave
+# a set so thin that an interior-point method cannot find its inside.
+_ROOM = Fraction(1, 2**23)
 
 
 class VoltageRanges:
@@ -45,7 +48,8 @@ class VoltageRanges:
             for bus, own, other, across in ((f, ff, t, ft), (t, tt, f, tf)):
                 if branch.rate_a and bus in self.magnitudes:
                     current = voltage[bus] * own + voltage[other] * across
-                    currents.append((bus, current.abs2() * branch.rate_a**-2))
+                    square = current.abs2() - own.abs2() * _ROOM
+                    currents.append((bus, square * branch.rate_a**-2))
         return currents
 
     def monomial(self, first: int, second: int) -> Monomial:
@@ -88,7 +92,8 @@ class VoltageRanges:
         for pair, polygon in self.ratios.items():
             state = polygon, self.magnitudes[pair[0]], self.magnitudes[pair[1]]
             if pair not in self._known or self._known[pair][0] != state:
-                self._known[pair] = state, self._discs(pair) + self._sectors(pair)
+                found = self._discs(pair) + self._sectors(pair)
+                self._known[pair] = state, [cut + _ROOM for cut in found]
             cuts += self._known[pair][1]
         return cuts
 

@@ -134,7 +134,7 @@ def test_a_rating_cut_is_tight_at_the_rating_and_a_voltage_limit():
     cut = VoltageRanges(OpfModel(case)).cuts()[0]
     for size, room in ((0.9, 0), (1.1, 0), (1, 1.02 / 0.9801 - 1)):
         voltages = np.array([size, size - 0.1j * 0.5 / size])
-        assert cut.at(voltages).real == pytest.approx(room, abs=1e-10)
+        assert 0 <= cut.at(voltages).real - room < 1e-4
 
 
 @pytest.mark.parametrize("options", [{}, {"dense": True}, {"hierarchy": "complex", "sphere": True}])
