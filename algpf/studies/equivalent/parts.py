@@ -85,6 +85,11 @@ def model_of(
             "The generators inside hold their voltage whatever their reactive limits. "
             "--switch-pv models those."
         )
+    if part.phases is not None:
+        notes.append(
+            "The model takes the unbalance at its terminal as fixed. Behind a weak source that "
+            "grows with the load, and the true margin is lower than a balanced network gives."
+        )
     if part.models:
         notes.append("The errors are against the part as given: those of its models add to them.")
     notes += zip_notes(part, ["lam"])
