@@ -119,8 +119,12 @@ def extrapolate(
     primes: _Array,
     nodes: _Array,
     anchors: _Array,
+    baby_steps: int,
     control: Control,
     /,
+) -> _Evaluation: ...
+def norms(
+    exponents: _Array, coefficients: _Array, prime: int, points: _Array, control: Control, /
 ) -> _Evaluation: ...
 def combine_residues(
     residues: _Array, primes: Sequence[int], weights: Sequence[int], control: Control, /

@@ -193,6 +193,7 @@ template <auto routine>
 auto in_rings(const Trace& trace, const Staircase& stairs, const Program& program,
               const Supports& slots, Input<Residue, 1> primes, Input<Residue, 2> residues,
               Input<Residue, 3> points, Control& control) {
+    require(!program.targets.empty(), "the program has no target");
     const Samples samples = samples_of(trace, slots, primes, residues, points);
     return publish(without_gil(
         [&] { return (routines().*routine)(trace, stairs, program, samples, control); }));
@@ -200,9 +201,10 @@ auto in_rings(const Trace& trace, const Staircase& stairs, const Program& progra
 
 auto extrapolate(const std::vector<std::tuple<Index, Index, bool>>& axes, Input<Index, 1> odd,
                  std::size_t size, bool is_norm, Input<Index, 2> steps, Input<Residue, 1> primes,
-                 Input<Residue, 3> nodes, Input<Residue, 3> anchors, Control& control) {
-    Extrapolation job{{},           to_vector(odd), size,          is_norm,
-                      steps.data(), steps.shape(0), nodes.shape(2)};
+                 Input<Residue, 3> nodes, Input<Residue, 3> anchors, std::size_t baby_steps,
+                 Control& control) {
+    Extrapolation job{{},           to_vector(odd), size,           is_norm,
+                      steps.data(), steps.shape(0), nodes.shape(2), baby_steps};
     for (auto [count, degree, is_even] : axes) {
         require(count && count <= job.longest, "an axis has too few nodes");
         job.axes.push_back({count, degree, is_even});
@@ -211,7 +213,8 @@ auto extrapolate(const std::vector<std::tuple<Index, Index, bool>>& axes, Input<
                 nodes.shape(0) == primes.size() && nodes.shape(1) == axes.size(),
             "the steps or the nodes do not match the axes");
     require(anchors.shape(0) == primes.size() && anchors.shape(1) == job.anchor_count() &&
-                anchors.shape(2) == odd.size() && odd.size() % (size * size) == 0,
+                anchors.shape(2) == odd.size() && odd.size() % job.table() == 0 &&
+                !(is_norm && baby_steps),
             "the anchors do not match the axes and the matrices");
     const std::size_t count = primes.size(), width = job.points * job.width();
     Evaluation result{width, std::vector<Residue>(count * width), std::vector<std::uint8_t>(count)};
@@ -221,6 +224,22 @@ auto extrapolate(const std::vector<std::tuple<Index, Index, bool>>& axes, Input<
                 routines().extrapolate(job, primes(i), &nodes(i, 0, 0), &anchors(i, 0, 0),
                                        &result.values[i * width], control);
         });
+    });
+    return publish(std::move(result));
+}
+
+auto norms(Input<Index, 2> exponents, Input<Residue, 2> coefficients, Residue prime,
+           Input<Residue, 2> points, Control& control) {
+    const PolynomialPair pair{coefficients.shape(0) / 2, exponents.shape(0), exponents.shape(1),
+                              exponents.data(), coefficients.data()};
+    require(pair.size && coefficients.shape(0) % 2 && coefficients.shape(1) == pair.terms,
+            "the coefficients do not match the exponents");
+    require(pair.axes && points.shape(1) == pair.axes, "the points do not match the exponents");
+    const std::size_t count = points.shape(0);
+    Evaluation result{1, std::vector<Residue>(count), std::vector<std::uint8_t>(count)};
+    without_gil([&] {
+        routines().norms(pair, prime, points.data(), count, result.values.data(),
+                         result.good.data(), control);
     });
     return publish(std::move(result));
 }
@@ -236,6 +255,7 @@ ALGPF_AREA(algebra, module) {
     module.def("characteristic", in_rings<&Routines::characteristic>);
     module.def("matrices", in_rings<&Routines::matrices>);
     module.def("extrapolate", extrapolate);
+    module.def("norms", norms);
     module.def("bases", [](const Trace& trace, const Supports& slots, Input<Residue, 1> primes,
                            Input<Residue, 2> residues, Input<Residue, 3> points, Control& control) {
         const Samples samples = samples_of(trace, slots, primes, residues, points);

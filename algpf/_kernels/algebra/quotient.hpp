@@ -63,6 +63,11 @@ struct Evaluation {
     std::vector<std::uint8_t> good;  // whether the sample followed the trace
 };
 
+// The rows of a square matrix, with any `extra` rows and then the trace form below it.
+inline std::size_t table_rows(std::size_t size, std::size_t extra) {
+    return extra ? size + extra + 1 : size;
+}
+
 // Square matrices whose entries are rational functions of the parameters. They are known at the
 // anchors, which are all combinations of the first few coordinates on each axis.
 struct Extrapolation {
@@ -77,7 +82,8 @@ struct Extrapolation {
         for (const Axis& axis : axes) count *= axis.anchors;
         return count;
     }
-    std::size_t width() const { return odd.size() / size / (is_norm ? size : 1); }
+    std::size_t table() const { return table_rows(size, baby_steps) * size; }
+    std::size_t width() const { return odd.size() / table() * (is_norm ? 1 : size); }
 
     std::vector<Axis> axes;
     std::vector<Index> odd;  // by entry: a bit for each even axis, set if the entry is odd in it
@@ -85,6 +91,15 @@ struct Extrapolation {
     bool is_norm;        // Only the constant term of each characteristic polynomial is wanted.
     const Index* steps;  // by point and axis: a lower set, in lexicographic order
     std::size_t points, longest;
+    std::size_t baby_steps;  // If not zero, each matrix heads a table for PowerTables.
+};
+
+// Two polynomials g and f in t, of degrees `size` - 1 and `size`, whose coefficients are
+// polynomials in the parameters.
+struct PolynomialPair {
+    std::size_t size, terms, axes;
+    const Index* exponents;       // by term and axis
+    const Residue* coefficients;  // by power of t, first in g and then in f, and by term
 };
 
 struct Reordered {

@@ -1,6 +1,7 @@
 // The vector routines. simd/ writes each once, and builds it for every instruction set.
 #pragma once
 
+#include <algorithm>
 #include <cmath>
 #include <cstring>
 #include <map>
@@ -37,13 +38,18 @@ struct Routines {
     Evaluation (*characteristic)(const Trace&, const Staircase&, const Program&, const Samples&,
                                  Control&);
 
-    // The matrix of multiplication by each of the program's targets, at each sample.
+    // The matrix of multiplication by each of the program's targets, at each sample. If there are
+    // weights, each matrix is followed by its equal share of them, and by the trace form.
     Evaluation (*matrices)(const Trace&, const Staircase&, const Program&, const Samples&,
                            Control&);
 
     // Fills `out` by point. Returns false if the prime or the nodes are special.
     bool (*extrapolate)(const Extrapolation&, Residue prime, const Residue* nodes,
                         const Residue* anchors, Residue* out, const Control&);
+
+    // The product of g / f' over the roots of f at each point, and whether it could be found.
+    void (*norms)(const PolynomialPair&, Residue prime, const Residue* points, std::size_t count,
+                  Residue* out, std::uint8_t* good, const Control&);
 
     // Turns `width` values at each point into the coefficients of `width` polynomials, in place.
     // `nodes` has the grid's `longest` distinct entries for each axis.

@@ -18,12 +18,14 @@ import numpy as np
 from flint import fmpq_mpoly, fmpz_mpoly, fmpz_mpoly_ctx, nmod_poly
 
 from algpf.algebra.elimination.effort import LONG_SECONDS, Effort, height_of
+from algpf.algebra.elimination.extrapolation import learn_tables
 from algpf.algebra.elimination.interpolation import random_points
 from algpf.algebra.elimination.sampling import (
     Quantities,
     Sampler,
     random_zero,
 )
+from algpf.algebra.elimination.shortcuts import by_resultants, in_best_order
 from algpf.algebra.groebner.attempts import Attempt, until_accepted
 from algpf.algebra.groebner.quotient import Characteristic, Circuit
 from algpf.algebra.groebner.tracing import Family, Recording, by_monomial
@@ -91,13 +93,17 @@ def eliminants(
             sample = Characteristic(circuit, list(map(circuit.polynomial, outputs.values())))
             effort = Effort(solutions, height_of(system), 1, limit)
             products = _approved_products(sampler, sample, effort)
-            quantities = sampler.quantities(sample, slice(None))
+            if tables := learn_tables(list(outputs.values()), sampler.recording, run):
+                quantities = Quantities(sample, slice(None), tables)
+            else:
+                quantities = sampler.quantities(sample, slice(None))
             # Once their extrapolation is learnt, the outputs are the cheaper way to the poles.
             is_cheap = quantities.extrapolation is not None
             poles = sampler.denominators(quantities) if is_cheap else sampler.escapes()
             cleared = sampler.without(quantities, poles, len(outputs))
             approve = partial(_approve, effort, products, quantities, run)
-            found = sampler.polynomials(cleared, str(list(outputs.values())), approve)
+            shorten = partial(in_best_order, sampler, list(outputs.values()))
+            found = sampler.polynomials(cleared, str(list(outputs.values())), approve, shorten)
             relations = [c.from_dict(terms) for c, terms in zip(contexts, found, strict=True)]
         polynomials = tuple(Polynomial(_squarefree(relation, sampler)) for relation in relations)
         return Eliminants(polynomials, solutions, sampler.attempt.notes)
@@ -163,9 +169,7 @@ def _approve(
     lengths: list[int],
 ) -> int:
     """Judge the job again once the degrees are known, and return a guess at its primes."""
-    if (shortcut := quantities.extrapolation) and shortcut.suits(lengths, samples):
-        products = shortcut.products + products * shortcut.anchors(lengths) / samples
-    effort.approve(samples, products, run)
+    effort.approve(samples, quantities.products(products, samples, lengths) / samples, run)
     return round(effort.primes)
 
 
@@ -186,7 +190,9 @@ def _locus(sampler: Sampler, build: Callable[[Circuit], int], key: str, effort: 
     escapes = sampler.escapes()
     doubtful = escapes + [symbol for symbol in context.gens() if symbol not in escapes]
     norm = sampler.without(sampler.quantities(sample, slice(skipped, skipped + 1)), doubtful, 1)
-    (terms,) = sampler.polynomials(norm, key, partial(_approve, effort, products, norm, run))
+    approve = partial(_approve, effort, products, norm, run)
+    shorten = None if skipped else partial(by_resultants, sampler, build, escapes)
+    (terms,) = sampler.polynomials(norm, key, approve, shorten)
     rest = context.from_dict({powers[1:]: value for powers, value in terms.items()})
 
     kept, degenerate = [], []

@@ -13,22 +13,30 @@ import math
 import random
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import product
 from typing import NamedTuple
 
 import numpy as np
-from flint import nmod_poly
+from flint import fmpq_mpoly, nmod_poly
 from numpy.typing import NDArray
 
 from algpf._kernels._core import algebra as kernel
-from algpf.algebra.elimination.interpolation import LowerSet, along_curve, random_points
-from algpf.algebra.groebner.quotient import Characteristic
-from algpf.algebra.groebner.tracing import LANES, Recording, monomial_values
-from algpf.algebra.polynomials.packed import Residues
+from algpf.algebra.elimination.interpolation import (
+    FIRST_SAMPLES,
+    LowerSet,
+    along_curve,
+    random_points,
+)
+from algpf.algebra.groebner.quotient import Characteristic, Circuit, PowerTables
+from algpf.algebra.groebner.tracing import LANES, Recording
+from algpf.algebra.polynomials.packed import Residues, Words
 from algpf.runtime.run import Run
 
 _LEAST_SOLUTIONS = 10  # With fewer, a basis costs less than learning the degrees does.
+_LEAST_FOR_TABLES = 40  # solutions; with fewer, the further anchors cost more than a table saves
 _MAX_AXES = 4  # With more, the anchors outnumber the points.
+_POINTS_AT_ONCE = 4 * LANES  # while the degrees are learnt, to bound the memory
 _MAX_ENTRIES = 1 << 25  # at all the anchors of one prime
 
 
@@ -58,7 +66,8 @@ class Extrapolation:
     @property
     def products(self) -> float:
         """About how many modular products a sample costs, apart from the anchors."""
-        return len(self.odd) * (self.axes[-1].anchors + self.size / (3 if self.is_norm else 1))
+        saving = 3 if self.is_norm else self.characteristic.baby_steps or 1
+        return len(self.odd) * (self.axes[-1].anchors + self.size / saving)
 
     def __call__(
         self, recording: Recording, primes: Sequence[int], grid: LowerSet, nodes: Residues, run: Run
@@ -74,7 +83,8 @@ class Extrapolation:
                 powers = {pow(value, 1 + axis.is_even, prime) for value in anchors} - {0}
                 good[row] &= len(powers) == axis.anchors
         arguments = axes, self.odd, self.size, self.is_norm, grid.steps, np.array(primes, np.uint32)
-        values, generic = run.kernel(lambda c: kernel.extrapolate(*arguments, nodes, matrices, c))
+        samples = nodes, matrices, self.characteristic.baby_steps
+        values, generic = run.kernel(lambda c: kernel.extrapolate(*arguments, *samples, c))
         shape = len(primes), len(grid), -1, 1 if self.is_norm else self.size
         return values.reshape(shape), good & (generic > 0)
 
@@ -88,8 +98,20 @@ def learn_extrapolation(
 ) -> Extrapolation | None:
     """Return an extrapolation that agreed with direct samples, if one is worth having.
 
-    There is none for the characteristic polynomial of a target that is equal at two solutions.
+    A plain matrix gives no characteristic polynomial of a target that is equal at two solutions.
     """
+    found = learn_degrees(characteristic, is_norm, recording, run)
+    return found and learn_anchors(found, recording, run)
+
+
+def learn_degrees(
+    characteristic: Characteristic,
+    is_norm: bool,
+    recording: Recording,
+    run: Run,
+    samples: int = FIRST_SAMPLES,
+) -> Extrapolation | None:
+    """Return an extrapolation without anchors. So many `samples` are tried first on an axis."""
     staircase, count, prime = recording.staircase(run), len(recording.point), recording.prime
     if staircase is None or staircase.size < _LEAST_SOLUTIONS or not 0 < count <= _MAX_AXES:
         return None
@@ -107,20 +129,70 @@ def learn_extrapolation(
         odd |= flips.astype(np.uint32) << np.uint32(sum(axis.is_even for axis in axes))
         curve = [nmod_poly([0, 1] if i == index else [int(x)], prime) for i, x in enumerate(point)]
         weights = random_points(1, len(plain), prime, generator)[0].astype(np.uint64)
-
-        def blend(points: Residues) -> Residues | None:
-            (values,), good = characteristic.matrices(recording, [prime], points[None], run)
-            even, rest = ((values[:, m] * weights[m] % prime).sum(axis=1) for m in (~flips, flips))  # noqa: B023
-            inverses = monomial_values(np.array([[prime - 2]]), points[:, [index]], prime)[:, 0]  # noqa: B023
-            return np.asarray((even + rest % prime * inverses) % prime, np.uint32) if good else None
-
-        top, bottom = along_curve(blend, curve, generator, run, stride=1 + is_even)
+        blend = partial(_blend, characteristic, recording, weights, flips, index, run)
+        top, bottom = along_curve(blend, curve, generator, run, samples, 1 + is_even)
         axes.append(_Axis(1, max(top.degree(), bottom.degree()), is_even))
-    found: Extrapolation | None
-    found = Extrapolation(characteristic, staircase.size, is_norm, tuple(axes), odd)
-    for index in range(count):
+    return Extrapolation(characteristic, staircase.size, is_norm, tuple(axes), odd)
+
+
+def learn_anchors(bare: Extrapolation, recording: Recording, run: Run) -> Extrapolation | None:
+    """Complete what `learn_degrees` gave, if it then agrees with direct samples."""
+    generator = run.random(f"anchors:{recording.prime}")
+    found: Extrapolation | None = bare
+    for index in range(len(bare.axes)):
         found = found and _with_anchors(found, index, recording, generator, run)
     return found
+
+
+def learn_tables(
+    outputs: Sequence[fmpq_mpoly], recording: Recording, run: Run
+) -> Extrapolation | None:
+    """Return an extrapolation of `PowerTables`, if that is quicker than one of matrices.
+
+    A power has higher degrees in the parameters than the output, and far higher if it has poles.
+    """
+    staircase, count = recording.staircase(run), len(recording.point)
+    if staircase is None or staircase.size < _LEAST_FOR_TABLES:
+        return None
+    size = staircase.size
+    # Each further baby step costs an anchor, which is worth about three giant steps.
+    tables = PowerTables(recording.family, outputs, math.isqrt(size // 3))
+    found = learn_extrapolation(tables, False, recording, run)
+    lengths, samples = [size] * count, math.comb(size + count, count)
+    if found is None or not found.suits(lengths, samples):
+        return None
+    basis = tables.products(recording, run)
+    products = samples * found.products + found.anchors(lengths) * basis
+    if products < (by_matrices := samples * len(outputs) * size**3):
+        return found
+    circuit = Circuit(recording.family)
+    plain = Characteristic(circuit, list(map(circuit.polynomial, outputs)))
+    matrices = learn_degrees(plain, False, recording, run)
+    anchors = math.prod(axis.degree + 2 for axis in matrices.axes) if matrices else samples
+    return found if products < by_matrices + anchors * basis else None
+
+
+def _blend(
+    characteristic: Characteristic,
+    recording: Recording,
+    weights: Words,
+    is_odd: NDArray[np.bool_],
+    axis: int,
+    run: Run,
+    points: Residues,
+) -> Residues | None:
+    """Return a weighted sum of the entries at each point, the odd ones divided by the parameter."""
+    prime, sums = recording.prime, []
+    for first in range(0, len(points), _POINTS_AT_ONCE):
+        some = points[None, first : first + _POINTS_AT_ONCE]
+        (matrices,), good = characteristic.matrices(recording, [prime], some, run)
+        if not good.all():
+            return None
+        for entries, point in zip(matrices, some[0].tolist(), strict=True):
+            terms = entries * weights % np.uint64(prime)
+            odd = int(terms[is_odd].sum())
+            sums.append((int(terms.sum()) - odd + odd * pow(point[axis], -1, prime)) % prime)
+    return np.array(sums, np.uint32)
 
 
 def _with_anchors(

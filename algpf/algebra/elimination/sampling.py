@@ -48,6 +48,8 @@ Factor = dict[Monomial, int]
 Mask = NDArray[np.bool_]
 Source = Callable[[Recording, Sequence[int], Residues, Run], tuple[Residues, Mask]]
 """Gives monic polynomials at samples, as `Characteristic` does."""
+Shortcut = Callable[[Sequence[int], LowerSet, Residues, Run], tuple[Residues, Mask]]
+"""Gives the same on a whole grid, from the primes and the axes of each."""
 
 
 @dataclass(frozen=True)
@@ -59,6 +61,7 @@ class Quantities:
     extrapolation: Extrapolation | None = None
     factors: tuple[Factor, ...] = ()
     exponents: tuple[tuple[int, ...], ...] = ()  # by polynomial and factor
+    shortcut: Shortcut | None = None
 
     def __call__(
         self, recording: Recording, primes: Sequence[int], points: Residues, run: Run
@@ -75,11 +78,21 @@ class Quantities:
     ) -> list[Residues | None]:
         """As a call at the grid's points, where `nodes` has the axes of each prime."""
         points = np.stack([grid.points(axes) for axes in nodes])
-        if self.extrapolation and self.extrapolation.suits(grid.lengths, len(grid)):
+        if self.shortcut:
+            sampled = self.shortcut(primes, grid, nodes, run)
+        elif self.extrapolation and self.extrapolation.suits(grid.lengths, len(grid)):
             sampled = self.extrapolation(recording, primes, grid, nodes, run)
         else:
             sampled = self.source(recording, primes, points, run)
         return self._finished(*sampled, primes, points)
+
+    def products(self, basis: float, samples: int, lengths: Sequence[int]) -> float:
+        """Return about how many modular products a grid takes, where one basis takes `basis`."""
+        if self.extrapolation and self.extrapolation.suits(lengths, samples):
+            return samples * self.extrapolation.products + basis * self.extrapolation.anchors(
+                lengths
+            )
+        return samples * basis
 
     def _finished(
         self, values: Residues, good: Mask, primes: Sequence[int], points: Residues
@@ -128,9 +141,9 @@ class Sampler:
         self.count = len(self.system.parameters)
         self.generator = self.run.random(f"sampler:{self.recording.prime}")
         staircase = self.recording.staircase(self.run)
-        self._solutions = 0 if staircase is None else staircase.size
+        self.solutions = 0 if staircase is None else staircase.size
         # The degrees along a line are seldom below the number of solutions.
-        self._samples = max(FIRST_SAMPLES, self._solutions + _SPARE)
+        self._samples = max(FIRST_SAMPLES, self.solutions + _SPARE)
 
     def quantities(self, characteristic: Characteristic, powers: slice) -> Quantities:
         """Return these coefficients, with the quickest way to sample them."""
@@ -208,6 +221,19 @@ class Sampler:
         self._samples = max(top.degree(), 0) + bottom.degree() + _SPARE
         return top, bottom
 
+    def degree(self, quantities: Quantities) -> int:
+        """Return the total degree of the quantities, once their denominator is cleared."""
+        prime = self.recording.prime
+        function = quantities.blend(self.recording, prime, None, self.run)
+        line = random_line(self.count, prime, self.generator)
+        return max(int(part.degree()) for part in self._along(function, line))
+
+    def bounds(self, quantities: Quantities) -> tuple[list[int], int, list[int]]:
+        """Return the arguments of `LowerSet.bounded` for quantities that are polynomials."""
+        prime = self.recording.prime
+        function = quantities.blend(self.recording, prime, None, self.run)
+        return degree_bounds(function, self.count, prime, self.generator, self.run, self._samples)
+
     def without(
         self, quantities: Quantities, factors: Sequence[fmpz_mpoly], targets: int
     ) -> Quantities:
@@ -234,15 +260,15 @@ class Sampler:
         quantities: Quantities,
         key: str,
         approve: Callable[[int, list[int]], int | None] = lambda samples, lengths: None,
+        shorten: Callable[[Quantities, LowerSet, int], Shortcut | None] | None = None,
     ) -> list[dict[Monomial, int]]:
         """Return each polynomial up to a factor, in the quantities' powers and the parameters.
 
         `approve` is told the number of samples for each prime and on each axis. It may refuse,
-        or guess the number of primes.
+        or guess the number of primes. `shorten` is told that guess, and may offer a shortcut for
+        the lift, whose result is still confirmed without it.
         """
-        function = quantities.blend(self.recording, self.recording.prime, None, self.run)
-        prime, generator = self.recording.prime, self.generator
-        bounds = degree_bounds(function, self.count, prime, generator, self.run, self._samples)
+        bounds = self.bounds(quantities)
         guess = approve(count_bounded(*bounds[:2]), [degree + 1 for degree in bounds[0]])
         key += ", extrapolated" * bool(quantities.extrapolation)
         grid, present = self._support(quantities, LowerSet.bounded(*bounds), key)
@@ -255,15 +281,16 @@ class Sampler:
 
         batch = max(1, min(LANES, _SAMPLES_A_TASK // len(grid)))
         batch = max(batch, _PRIMES_A_TASK) if quantities.extrapolation else batch
+        shortcut = shorten(quantities, grid, guess) if shorten and guess else None
         images = self.run.map(
-            partial(_images, quantities, self.recording, grid, present),
+            partial(_images, replace(quantities, shortcut=shortcut), self.recording, grid, present),
             self.attempt.primes.batches(batch),
             label=f"Batches of primes, {batch * len(grid)} samples each",
             key=self.attempt.key(key, "images"),
             total=guess and guess // batch + 1,
         )
         spans = [slice(*ends) for ends in pairwise(starts)]
-        is_costly = len(grid) * self._solutions**3 > _COSTLY_PRIME
+        is_costly = len(grid) * self.solutions**3 > _COSTLY_PRIME
         vectors = lift(images, spans, confirm, self.attempt.dropped, self.run, is_costly)
         exponents = grid.exponents.tolist()
         return [
@@ -279,7 +306,7 @@ class Sampler:
     def _support(self, quantities: Quantities, grid: LowerSet, key: str) -> tuple[LowerSet, Mask]:
         """Return the least grid, and the coefficients that are not zero at one of two primes."""
         results = self.run.map(
-            partial(_coefficients, quantities, self.recording, grid),
+            partial(coefficients_on, quantities, self.recording, grid),
             [[next(self.attempt.primes)], [self.witness.prime]],
             label="Learning the terms",
             key=self.attempt.key(key, "support"),
@@ -322,7 +349,7 @@ def _order(polynomial: nmod_poly, factor: nmod_poly) -> int:
     return order
 
 
-def _coefficients(
+def coefficients_on(
     quantities: Quantities, recording: Recording, grid: LowerSet, primes: list[int], run: Run
 ) -> list[Residues | None]:
     """Return for each prime the coefficients by polynomial, power and exponent, or None."""
@@ -356,5 +383,5 @@ def _images(
         parts = [row * np.uint64(pow(int(row[-1]), -1, prime)) % np.uint64(prime) for row in rows]
         return np.concatenate(parts).astype(np.uint32)
 
-    found = _coefficients(quantities, recording, grid, primes, run)
+    found = coefficients_on(quantities, recording, grid, primes, run)
     return [(prime, scaled(values, prime)) for prime, values in zip(primes, found, strict=True)]

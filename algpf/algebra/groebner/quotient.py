@@ -67,6 +67,13 @@ class Circuit:
         """Return the register that holds this polynomial."""
         return self._sum([(self.family.system.adopt(polynomial), ONE)])
 
+    def powers(self, polynomial: fmpq_mpoly, highest: int) -> list[int]:
+        """Return the registers of its powers, from 1 itself up to the `highest`."""
+        registers = [ONE]
+        for _ in range(highest):
+            registers.append(self._sum([(self.family.system.adopt(polynomial), registers[-1])]))
+        return registers
+
     def determinant(self, matrix: Sequence[Sequence[fmpq_mpoly]], run: Run) -> int:
         """Return the register of a determinant, up to sign, by its minors on the first rows.
 
@@ -122,6 +129,8 @@ class Characteristic:
     z of w(z) times the characteristic polynomial without z's factor.
     """
 
+    baby_steps = 0  # see `PowerTables`
+
     def __init__(
         self, circuit: Circuit, targets: Sequence[int], weights: Sequence[int] = ()
     ) -> None:
@@ -171,3 +180,26 @@ class Characteristic:
         values, good = run.kernel(call, "Samples", len(primes) * points.shape[1])
         shape = points.shape[:2]
         return values.reshape(*shape, values.shape[1]), np.min(good.reshape(shape), axis=1) > 0
+
+
+class PowerTables(Characteristic):
+    """The characteristic polynomials of some outputs, with tables in place of their matrices.
+
+    Such a polynomial follows from the traces of the output's first n powers. The table has the
+    first few powers, the matrix of the next, and the trace form. So the n products of a matrix and
+    a vector shrink to n / `baby_steps` (after Shoup, "Fast construction of irreducible polynomials
+    over finite fields", 1994).
+    """
+
+    def __init__(self, family: Family, outputs: Sequence[fmpq_mpoly], baby_steps: int) -> None:
+        circuit = Circuit(family)
+        super().__init__(circuit, list(map(circuit.polynomial, outputs)))
+        self.baby_steps = baby_steps
+        powers = [circuit.powers(output, baby_steps) for output in outputs]
+        lower = [register for registers in powers for register in registers[:-1]]
+        self._tables = Characteristic(circuit, [registers[-1] for registers in powers], lower)
+
+    def matrices(
+        self, recording: Recording, primes: Sequence[int], points: Residues, run: Run
+    ) -> tuple[Residues, NDArray[np.bool_]]:
+        return self._tables.matrices(recording, primes, points, run)

@@ -120,8 +120,12 @@ class _Remainders:
         return np.ascontiguousarray(words[:, : self.modulus.bit_length() // 64 + 1])
 
     def clear_denominator(self, residues: Residues) -> Words | None:
-        probes = self.probes(residues)
+        probes = self.probes(residues[:, :: residues.shape[1] // _PROBED_ENTRIES + 1])
         denominator = self.from_latest(probes) or self.by_lattice(probes)
+        if denominator and residues.size * len(self.primes) > _WORK_FOR_THREADS:
+            # Probes of all the entries cost far less than combining them a second time.
+            for probe in self.probes(residues):
+                denominator *= self.small_denominator(probe * denominator) or 1
         while denominator and denominator << _SPARE_BITS < self.modulus:
             words = self.combine(residues, denominator)
             large = self.large_entries(words)
@@ -134,11 +138,11 @@ class _Remainders:
         return None
 
     def probes(self, residues: Residues) -> list[int]:
-        """Return random integer combinations of some entries."""
-        some = residues[:, :: residues.shape[1] // _PROBED_ENTRIES + 1].astype(np.uint64)
-        noise = random.Random(len(self.primes)).randbytes(some.shape[1] * self.count)
+        """Return random integer combinations of the entries."""
+        noise = random.Random(len(self.primes)).randbytes(residues.shape[1] * self.count)
         weights = np.frombuffer(noise, np.uint8).reshape(-1, self.count).astype(np.uint64) + 1
-        sums = some @ weights % np.array(self.primes, np.uint64)[:, None]
+        sums = np.stack([row @ weights for row in residues])
+        sums %= np.array(self.primes, np.uint64)[:, None]
         return to_integers(self.combine(sums.astype(np.uint32)))
 
     def large_entries(self, words: Words) -> list[int]:

@@ -11,6 +11,7 @@ class QuotientRing {
           field(replay.field),
           control(control),
           size(stairs.size()),
+          newton(field, size),
           border(stairs.border.size() * size),
           matrix(size * size) {}
 
@@ -18,11 +19,10 @@ class QuotientRing {
     void run(const Program& program, Emit emit) {
         rewrite_border();
         find_trace_form();
-        invert_counts();
         execute(program);
         for (Index target : program.targets) {
             const std::vector<std::vector<Lanes>> sums = power_sums(target, program.weights);
-            const std::vector<Lanes> polynomial = from_power_sums(sums[0]);
+            const std::vector<Lanes> polynomial = newton.polynomial(sums[0]);
             for (std::size_t power = 0; power < size; ++power) emit(polynomial[power]);
             for (std::size_t weight = 1; weight < sums.size(); ++weight)
                 for (std::size_t power = 0; power < size; ++power)
@@ -34,28 +34,66 @@ class QuotientRing {
     void matrices(const Program& program, Emit emit) {
         rewrite_border();
         execute(program);
+        const std::size_t share = program.weights.size() / program.targets.size();
+        if (share) find_trace_form();
+        const Index* weight = program.weights.data();
         for (Index target : program.targets) {
             fill_matrix(target);
             for (const Lanes& entry : matrix) emit(entry);
+            if (!share) continue;
+            for (std::size_t k = 0; k < share; ++k, ++weight)
+                for (std::size_t i = 0; i < size; ++i) emit(at(registers, *weight)[i]);
+            for (const Lanes& entry : trace_form) emit(entry);
         }
     }
 
   private:
+    static constexpr std::size_t cached_rows = 16;
+
     Lanes* at(std::vector<Lanes>& rows, std::size_t row) const { return rows.data() + row * size; }
 
-    void multiply(Index variable, const Lanes* source, Lanes* out) {
+    // `count` consecutive rows of `out` become the variable times source(0), source(1), ...
+    template <class Source>
+    void multiply_rows(Index variable, std::size_t count, Source source, Lanes* out) {
         control.check();
         const std::vector<Index>& products = stairs.products[variable];
-        std::fill_n(out, size, Lanes{});
-        terms.clear();
-        for (std::size_t i = 0; i < size; ++i) {
-            if (products[i] < size)
-                out[products[i]] = source[i];
-            else if (!is_zero(source[i]))
-                terms.push_back({source + i, at(border, products[i] - size)});
+        std::fill_n(out, count * size, Lanes{});
+        outside.clear();
+        for (Index i = 0; i < size; ++i) {
+            if (products[i] >= size)
+                outside.push_back(i);
+            else
+                for (std::size_t k = 0; k < count; ++k) out[k * size + products[i]] = source(k)[i];
         }
-        auto term = [&](std::size_t i) { return terms[i]; };
-        if (!terms.empty()) field.combine<Into::add>(terms.size(), term, out, size);
+        // The border outgrows the cache, so each block of it serves all the rows in turn.
+        const std::size_t block = count > 1 ? cached_rows : size;
+        for (std::size_t first = 0; first < outside.size(); first += block) {
+            for (std::size_t k = 0; k < count; ++k) {
+                terms.clear();
+                for (std::size_t j = first; j < std::min(outside.size(), first + block); ++j)
+                    if (const Lanes* factor = source(k) + outside[j]; !is_zero(*factor))
+                        terms.push_back({factor, at(border, products[outside[j]] - size)});
+                auto term = [&](std::size_t i) { return terms[i]; };
+                if (!terms.empty())
+                    field.combine<Into::add>(terms.size(), term, out + k * size, size);
+            }
+        }
+    }
+
+    void multiply(Index variable, const Lanes* source, Lanes* out) {
+        multiply_rows(variable, 1, [=](std::size_t) { return source; }, out);
+    }
+
+    // Splits the standard monomials but 1 into runs, each one variable times earlier monomials.
+    std::vector<std::pair<std::size_t, std::size_t>> runs() const {
+        std::vector<std::pair<std::size_t, std::size_t>> found;
+        for (std::size_t first = 1, end = 1; first < size; first = end) {
+            while (end < std::min(size, first + cached_rows) && stairs.standard[end].rest < first &&
+                   stairs.standard[end].variable == stairs.standard[first].variable)
+                ++end;
+            found.emplace_back(first, end);
+        }
+        return found;
     }
 
     void rewrite_border() {
@@ -79,39 +117,22 @@ class QuotientRing {
     void find_trace_form() {
         std::fill(matrix.begin(), matrix.end(), Lanes{});
         for (std::size_t i = 0; i < size; ++i) at(matrix, i)[i] = field.one;
-        for (std::size_t i = size - 1; i > 0; --i) {
+        auto falling = runs();
+        std::reverse(falling.begin(), falling.end());
+        for (const auto& [first, end] : falling) {
             control.check();
-            const auto [variable, rest] = stairs.standard[i];
-            const Lanes* form = at(matrix, i);
             for (std::size_t j = 0; j < size; ++j) {
-                const Index product = stairs.products[variable][j];
-                field.update<Into::add>(at(matrix, rest)[j],
-                                        product < size
-                                            ? form[product]
-                                            : field.dot(form, at(border, product - size), size));
+                const Index product = stairs.products[stairs.standard[first].variable][j];
+                for (std::size_t i = first; i < end; ++i) {
+                    const Lanes* form = at(matrix, i);
+                    field.update<Into::add>(
+                        at(matrix, stairs.standard[i].rest)[j],
+                        product < size ? form[product]
+                                       : field.dot(form, at(border, product - size), size));
+                }
             }
         }
         trace_form.assign(matrix.begin(), matrix.begin() + size);
-    }
-
-    // The negated inverses of 1, ..., size, from one inversion of the factorial.
-    void invert_counts() {
-        if (!std::memcmp(&counted_primes, &field.prime, sizeof(Lanes))) return;
-        counted_primes = field.prime;
-        negated_inverses.resize(size + 1);
-        Lanes count{}, factorial = field.one;
-        for (std::size_t i = 1; i <= size; ++i) {
-            negated_inverses[i] = factorial;
-            field.update<Into::add>(count, field.one);
-            factorial = field.multiply(&count, factorial);
-        }
-        Lanes inverse{};
-        field.update<Into::subtract>(inverse, field.invert(factorial));
-        for (std::size_t i = size; i > 0; --i) {
-            negated_inverses[i] = field.multiply(&inverse, negated_inverses[i]);
-            inverse = field.multiply(&count, inverse);
-            field.update<Into::subtract>(count, field.one);
-        }
     }
 
     void execute(const Program& program) {
@@ -134,9 +155,11 @@ class QuotientRing {
     // Row i is the target times standard monomial i.
     void fill_matrix(Index target) {
         std::copy_n(at(registers, target), size, matrix.begin());
-        for (std::size_t i = 1; i < size; ++i)
-            multiply(stairs.standard[i].variable, at(matrix, stairs.standard[i].rest),
-                     at(matrix, i));
+        for (const auto& [first, end] : runs()) {
+            const Staircase::Factors* factors = &stairs.standard[first];
+            auto source = [&](std::size_t k) { return at(matrix, factors[k].rest); };
+            multiply_rows(factors->variable, end - first, source, at(matrix, first));
+        }
     }
 
     // The traces of target^0, ..., target^size, and of their products with each weight.
@@ -171,24 +194,16 @@ class QuotientRing {
         }
     }
 
-    // Newton's identities.
-    std::vector<Lanes> from_power_sums(const std::vector<Lanes>& sums) const {
-        std::vector<Lanes> polynomial(size + 1, field.one);
-        for (std::size_t k = 1; k <= size; ++k)
-            polynomial[size - k] = field.multiply(
-                &negated_inverses[k], field.dot(&polynomial[size - k + 1], &sums[1], k));
-        return polynomial;
-    }
-
     const Trace& trace;
     const Staircase& stairs;
     const Replay& replay;
     const Field& field;
     const Control& control;
     const std::size_t size;
-    std::vector<Lanes> border, matrix, registers, trace_form, negated_inverses;
+    PowerSums newton;
+    std::vector<Lanes> border, matrix, registers, trace_form;
     std::vector<ByLanes> terms;
-    Lanes counted_primes{};
+    std::vector<Index> outside;  // the standard monomials whose multiples lie on the border
 };
 
 // Calls work(ring, emit) in the quotient ring of each sample.
@@ -213,7 +228,9 @@ inline Evaluation characteristic(const Trace& trace, const Staircase& stairs,
 
 inline Evaluation matrices(const Trace& trace, const Staircase& stairs, const Program& program,
                            const Samples& samples, Control& control) {
-    const std::size_t width = program.targets.size() * stairs.size() * stairs.size();
+    const std::size_t rows =
+        table_rows(stairs.size(), program.weights.size() / program.targets.size());
+    const std::size_t width = program.targets.size() * rows * stairs.size();
     return in_rings(trace, stairs, samples, width, control,
                     [&](QuotientRing& ring, auto emit) { ring.matrices(program, emit); });
 }

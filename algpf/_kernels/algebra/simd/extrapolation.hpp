@@ -10,9 +10,11 @@ class Extrapolator {
           field(modulus),
           control(control),
           entries(job.odd.size()),
-          spectrum(field, job.size),
+          spectrum(field, job.baby_steps ? 0 : job.size),
+          power_sums(field, job.size),
+          tables(job, field, control),
           axes(job.axes.size()),
-          forms(entries),
+          forms(form_count),
           out(out) {
         for (std::size_t i = 0; i < axes.size(); ++i) prepare(i, plain_nodes + i * job.longest);
         std::uint64_t state = prime;
@@ -36,6 +38,9 @@ class Extrapolator {
     }
 
   private:
+    static constexpr std::size_t form_count =
+        2048;  // Entries this far apart share a random factor.
+
     struct Axis {
         std::vector<Residue> coordinates, nodes;  // a node is a coordinate to the axis's stride
         std::vector<Residue> barycentric;         // by anchor
@@ -86,7 +91,9 @@ class Extrapolator {
         if (anchors <= degree + 1) return axis.barycentric;  // Only the anchors are wanted.
         std::vector<Lanes> images(anchors);
         for (Index i = 0; i < anchors; ++i) {
-            auto term = [&](std::size_t e) { return ByScalar{line[i * stride + e], &forms[e]}; };
+            auto term = [&](std::size_t e) {
+                return ByScalar{line[i * stride + e], &forms[e % form_count]};
+            };
             field.sum<1, Into::assign>(entries, term, &images[i]);
             images[i].at[0] = modulus.one;
         }
@@ -118,13 +125,21 @@ class Extrapolator {
         const std::size_t length = starts.size();
         starts.push_back(end);
 
+        const bool is_last = index + 1 == axes.size();
+        if (is_last && job.baby_steps) return by_tables(block, lines[0], begin, length);
+        if (is_last) {
+            by_entry.resize(block.size());
+            for (std::size_t at = 0; at < entries; ++at)
+                for (std::size_t i = 0; i < anchors; ++i)
+                    by_entry[at * anchors + i] = block[i * entries + at];
+        }
         std::vector<Lanes> mixture(anchors);
         for (std::size_t first = 0; first < length; first += lane_count) {
             const std::size_t used = std::min<std::size_t>(lane_count, length - first);
             const Lanes* lagrange = &axes[index].lagrange[first / lane_count * anchors];
-            if (index + 1 == axes.size()) {
+            if (is_last) {
                 if (!mix(lines[0], lagrange, mixture)) return false;
-                if (!finish(block.data(), mixture, starts[first], used)) return false;
+                if (!finish(mixture, starts[first], used)) return false;
                 continue;
             }
             std::vector<std::vector<Residue>> inner(used, std::vector<Residue>(stride));
@@ -160,37 +175,66 @@ class Extrapolator {
         return value;
     }
 
-    bool finish(const Residue* line, const std::vector<Lanes>& mixture, std::size_t first,
-                std::size_t used) {
-        std::vector<Lanes> scales, mixtures, values(job.width());
+    // The parity factors of sixteen points.
+    std::vector<Lanes> scales_at(std::size_t first, std::size_t used) const {
+        std::vector<Lanes> scales;
         for (Index lane = 0; lane < lane_count; ++lane) {
             const std::size_t point = first + std::min<std::size_t>(lane, used - 1);
             const std::vector<Residue> factors = parity_factors(job.steps + point * axes.size());
             scales.resize(factors.size());
             for (std::size_t k = 0; k < factors.size(); ++k) scales[k].at[lane] = factors[k];
         }
-        for (const Lanes& scale : scales)
+        return scales;
+    }
+
+    // Writes `count` values of sixteen points, from their `column` on.
+    void emit(const Lanes* values, std::size_t count, std::size_t column, std::size_t first,
+              std::size_t used) {
+        const std::size_t width = job.width();
+        for (std::size_t i = 0; i < count; ++i) {
+            const Lanes plain = field.decode(values[i]);
+            for (std::size_t lane = 0; lane < used; ++lane)
+                out[(first + lane) * width + column + i] = plain.at[lane];
+        }
+    }
+
+    bool by_tables(const std::vector<Residue>& block, const std::vector<Residue>& line,
+                   std::size_t begin, std::size_t length) {
+        const std::size_t anchors = line.size();
+        std::vector<Lanes> mixture(anchors);
+        for (std::size_t at = 0, column = 0; at < entries; at += job.table(), column += job.size) {
+            tables.take(&block[at], entries, anchors, &job.odd[at]);
+            for (std::size_t first = 0; first < length; first += lane_count) {
+                const std::size_t used = std::min<std::size_t>(lane_count, length - first);
+                if (!mix(line, &axes.back().lagrange[first / lane_count * anchors], mixture))
+                    return false;
+                const auto sums = tables.sums(mixture, scales_at(begin + first, used), used);
+                emit(power_sums.polynomial(sums).data(), job.size, column, begin + first, used);
+            }
+        }
+        return true;
+    }
+
+    bool finish(const std::vector<Lanes>& mixture, std::size_t first, std::size_t used) {
+        std::vector<Lanes> mixtures, values(job.width());
+        for (const Lanes& scale : scales_at(first, used))
             for (const Lanes& share : mixture) mixtures.push_back(field.multiply(&scale, share));
-        const std::size_t square = spectrum.matrix.size(), anchors = mixture.size();
-        for (std::size_t at = 0, done = 0; at < entries; at += square) {
-            for (std::size_t i = 0; i < square; ++i)
-                spectrum.matrix[i] =
-                    entry(line + at + i, entries, &mixtures[job.odd[at + i] * anchors], anchors);
+        const std::size_t table = job.table(), anchors = mixture.size();
+        for (std::size_t at = 0, done = 0; at < entries; at += table) {
+            for (std::size_t i = 0; i < table; ++i)
+                spectrum.matrix[i] = entry(&by_entry[(at + i) * anchors], 1,
+                                           &mixtures[job.odd[at + i] * anchors], anchors);
             if (job.is_norm ? !spectrum.constant_term(values[done])
                             : !polynomials(&values[done], used))
                 return false;
             done += job.is_norm ? 1 : job.size;
         }
-        for (std::size_t i = 0; i < values.size(); ++i) {
-            const Lanes plain = field.decode(values[i]);
-            for (std::size_t lane = 0; lane < used; ++lane)
-                out[(first + lane) * values.size() + i] = plain.at[lane];
-        }
+        emit(values.data(), values.size(), 0, first, used);
         return true;
     }
 
-    // Sixteen large matrices outgrow the cache, so those go one by one.
     bool polynomials(Lanes* values, std::size_t used) {
+        // Sixteen large matrices outgrow the cache, so those go one by one.
         constexpr std::size_t large = 96;
         if (job.size < large) return spectrum.polynomial(values);
         std::vector<DenseRows> matrices(used);
@@ -214,8 +258,11 @@ class Extrapolator {
     const Control& control;
     const std::size_t entries;
     Spectrum spectrum;
+    PowerSums power_sums;
+    PowerTables tables;
     std::vector<Axis> axes;
     std::vector<Lanes> forms;
+    std::vector<Residue> by_entry;  // the anchors of the current line
     Residue* out;
 };
 

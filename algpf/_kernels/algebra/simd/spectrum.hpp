@@ -10,19 +10,40 @@ class Spectrum {
           inverses(size) {}
 
     // Both destroy the matrix, and return false if a pivot vanished in some lane.
+    //
+    // Crout's elimination without division, since an inverse costs sixty products that wait for one
+    // another. Step k finds the first row and column of `scale` times the Schur complement, where
+    // `scale` is the product of the earlier pivots. The row stays in `matrix`, and the column goes
+    // to `rows`. Their product enters later steps with the weight of all the pivots since.
     bool constant_term(Lanes& out) {
-        out = field.one;
+        Lanes scale = field.one, scales = field.one;
         std::size_t flips = size;
-        rows.swap(matrix);
+        std::vector<Lanes> weights(size);
         for (std::size_t k = 0; k < size; ++k) {
-            reduce(row(k), k);
-            const std::size_t column = pivot(k);
-            if (column != k) swap_columns(rows, k, column);
-            flips += column != k;
-            out = field.multiply(&row(k)[k], out);
-            if (k + 1 < size && !invert(k)) return false;
+            Lanes* across = &matrix[k * size];
+            for (std::size_t i = 0; i < k; ++i) factors[i] = field.multiply(&weights[i], row(i)[k]);
+            factors[k] = scale;
+            complement(matrix, k, k);
+            std::size_t column = k;
+            while (column < size && !is_unit(across[column])) ++column;
+            if (column < size && column != k) {
+                swap_columns(matrix, k, column);
+                ++flips;
+            }
+            if (column == size && k + 1 < size) return false;
+
+            for (std::size_t j = k + 1; j < size; ++j) row(k)[j] = matrix[j * size + k];
+            for (std::size_t i = 0; i < k; ++i) {
+                factors[i] = field.multiply(&weights[i], matrix[i * size + k]);
+                weights[i] = field.multiply(&across[k], weights[i]);
+            }
+            complement(rows, k, k + 1);
+            weights[k] = negated(field.one);
+            scales = field.multiply(&scale, scales);
+            scale = field.multiply(&across[k], scale);
         }
-        if (flips % 2) field.update<Into::subtract>(out, std::exchange(out, Lanes{}));
+        out = field.multiply(&scale, field.invert(scales));
+        if (flips % 2) out = negated(out);
         return true;
     }
 
@@ -68,6 +89,21 @@ class Spectrum {
 
   private:
     Lanes* row(std::size_t k) { return &rows[k * size]; }
+
+    Lanes negated(const Lanes& value) const {
+        Lanes out{};
+        field.update<Into::subtract>(out, value);
+        return out;
+    }
+
+    // Replaces row k, from column `first` on, by `factors` times the rows up to and with itself.
+    void complement(std::vector<Lanes>& entries, std::size_t k, std::size_t first) const {
+        const Lanes *start = entries.data() + first, *scales = factors.data();
+        auto term = [=, size = size](std::size_t i) {
+            return ByLanes{scales + i, start + i * size};
+        };
+        field.combine<Into::assign>(k + 1, term, entries.data() + k * size + first, size - first);
+    }
 
     // Subtracts `factors` times the first `count` rows, so as to clear as many columns. Those are
     // not overwritten, as nothing reads them again.
