@@ -21,6 +21,7 @@ from algpf.numerics.balls import evaluate
 from algpf.runtime.run import Run
 
 _PRIME = 2**61 - 1  # If it is unlucky, the feeder only takes the general route.
+_HOPELESS_BUSES = 40  # No memory holds their polynomial, and the estimates must stay floats.
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,8 @@ def as_tree(reduced: CutFlow) -> Tree | None:
     """
     buses = [number for piece in reduced.pieces for number in piece.buses]
     if len(reduced.system.variables) != len(buses) or len(reduced.parent) != len(buses):
+        return None
+    if len(buses) > _HOPELESS_BUSES:
         return None
     paths = {number: tuple(_path_up(reduced, number)) for number in buses}
     trees = []
