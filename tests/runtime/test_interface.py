@@ -15,9 +15,11 @@ import algpf
 from algpf import InputError
 
 FOLD = algpf.DynamicModel({"x": "a - x^2"}, values={"a": 1})
+ZIP = algpf.equivalent("two_bus", zip=(0.9, 1.1), method="trace")
 
 # Each study's arguments, a method of its own, and a range if it can take one.
 STUDIES = {
+    "attach": (["case9", [{"bus": 5, "feeder": "two_bus", "mw": 9}]], "trace", {"V": (0.8, 1.1)}),
     "boundary": (["two_bus"], "trace", {"lam": (0.5, 3)}),
     "check": (["two_bus"], "cross-check", None),
     "count": (["two_bus"], "exact", None),
@@ -25,6 +27,7 @@ STUDIES = {
     "eliminate": ([["x - y", "y^2 - 2"], ["y"]], "f4", None),
     "equations": (["two_bus"], "exact", None),
     "equivalent": (["two_bus"], "trace", {"V": (0.9, 1.1)}),
+    "evaluate": ([ZIP, {"V": [1]}], "formula", None),
     "groebner": ([["x^2 - 2"]], "auto", None),
     "hosting": (["two_bus"], "trace", None),
     "info": (["two_bus"], "exact", None),
@@ -41,7 +44,7 @@ STUDIES = {
 
 def test_these_are_all_the_studies():
     functions = {name for name in algpf.__all__ if name.islower()}
-    assert functions - {"load", "load_result", "verify"} == set(STUDIES)
+    assert functions - {"convert", "load", "load_result", "verify"} == set(STUDIES)
 
 
 @pytest.mark.parametrize("name", STUDIES)
@@ -76,7 +79,7 @@ def test_help_lists_each_argument(name):
     study = getattr(algpf, name)
     listed = re.findall(r"^    (\w+): ", pydoc.plaintext.document(study), re.MULTILINE)
     assert sorted(listed) == sorted(inspect.signature(study).parameters)
-    assert ("timeout" in listed) == (name not in ("info", "equations"))
+    assert ("timeout" in listed) == (name not in ("info", "equations", "evaluate"))
 
 
 def test_the_released_spellings_of_ranges_mean_the_same():
