@@ -14,11 +14,11 @@ from benchmarks.harness import Job
 
 
 def released(*arguments: str, timeout: float) -> list[Job]:
-    """Return our command in release 0.1.0, if `ALGPF_RELEASE` is the path of its program."""
+    """Return our command in release 921c4d0, if `ALGPF_RELEASE` is the path of its program."""
     if not (program := os.environ.get("ALGPF_RELEASE")):
         return []
     command = ["env", "-u", "PYTHONPATH", program, *arguments, "--json"]
-    return [Job("release 0.1.0", command, timeout=timeout)]
+    return [Job("release 921c4d0", command, timeout=timeout)]
 
 
 def msolve_basis(output: str) -> list[str]:

@@ -1,4 +1,4 @@
-"""The compute time of margins, their proofs and a boundary, with the case loaded.
+"""The time of the first margin, proof or boundary of a freshly loaded case.
 
 The peer is lightsim2grid's compiled continuation power flow, with its fastest settings.
 It is left out unless it is installed.
@@ -7,6 +7,7 @@ It is left out unless it is installed.
 import time
 import warnings
 from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
 from contextlib import redirect_stdout
 from dataclasses import replace
 from functools import partial
@@ -21,31 +22,35 @@ from benchmarks.harness import Job, Row
 from benchmarks.loadability import brackets_newton
 from benchmarks.moments import call
 
-RACED = ("case118", "case300", "case1354pegase", "case2869pegase", "case9241pegase")
-PROVED = {"case118": 1, "case300": 5, "case1354pegase": None, "case2869pegase": None}
-PATIENCE = 3  # seconds for which a job is repeated
+RACED = {"case118": 1, "case300": 1, "case1354pegase": 2, "case2869pegase": 2, "case9241pegase": 1}
+PROVED = {"case118": 1, "case300": 5, "case1354pegase": None, "case2869pegase": 10}
+PROCESSES = 5
+WARM_UP = "case57"  # for the imports
 
 
-def fastest(prepare, compute):
-    """Return the least time of some runs, each on newly prepared data, and the last answer."""
-    times, started = [], time.perf_counter()
-    while not times or time.perf_counter() - started < PATIENCE:
-        data = prepare()
-        before = time.perf_counter()
-        answer = compute(data)
-        times.append(time.perf_counter() - before)
-    return min(times), answer
+def seconds_of(compute, *arguments):
+    started = time.perf_counter()
+    answer = compute(*arguments)
+    return time.perf_counter() - started, answer
+
+
+def median_of_fresh(job, *arguments):
+    """Run a job in several new processes, one after another, and return the middle one."""
+    with ProcessPoolExecutor(1, max_tasks_per_child=1) as pool:
+        answers = [pool.submit(job, *arguments).result() for _ in range(PROCESSES)]
+    return sorted(answers, key=itemgetter("seconds"))[PROCESSES // 2]
 
 
 def ours(case, prove):
     margin = partial(algpf.margin, prove=prove)
-    margin("case57")  # imports
-    seconds, result = fastest(algpf.load(case).replace, margin)
-    return {"seconds": seconds, "lam": result.lam, "assurance": result.assurance}
+    margin(WARM_UP)
+    seconds, result = seconds_of(margin, algpf.load(case))
+    return {"seconds": seconds, "lam": result.lam, "assurance": str(result.assurance)}
 
 
 def traced(case, *names):
-    seconds, result = fastest(algpf.load(case).replace, lambda data: algpf.boundary(data, names))
+    algpf.margin(WARM_UP, prove=False)
+    seconds, result = seconds_of(algpf.boundary, algpf.load(case), names)
     return {"seconds": seconds, "points": len(result.curve)}
 
 
@@ -54,13 +59,14 @@ def lightsim(case):
         from lightsim2grid import ContinuationPowerFlow
         from lightsim2grid.network import init_from_matpower
 
-        tables = matpower_tables(algpf.load(case))
-        stored = tables["bus"][:, 7] * np.exp(1j * np.radians(tables["bus"][:, 8]))
-        tuned = {"gen_steering": 0, "adapt_step": True, "adapt_step_tol": 1, "step_max": 5}
-        seconds, result = fastest(
-            partial(init_from_matpower, tables),
-            lambda grid: ContinuationPowerFlow(grid).run(step=1, v_init=stored.copy(), **tuned),
-        )
+        def continued(grid, stored):
+            tuned = {"gen_steering": 0, "adapt_step": True, "adapt_step_tol": 1, "step_max": 5}
+            return ContinuationPowerFlow(grid).run(step=1, v_init=stored, **tuned)
+
+        for name in (WARM_UP, case):
+            tables = matpower_tables(algpf.load(name))
+            stored = tables["bus"][:, 7] * np.exp(1j * np.radians(tables["bus"][:, 8]))
+            seconds, result = seconds_of(continued, init_from_matpower(tables), stored)
     return {"seconds": seconds, "lam": 1 + result.lam_max}
 
 
@@ -84,14 +90,15 @@ def timed(expression: str, label: str = "algpf") -> Job:
 
 
 def rows(folder: Path) -> Iterator[Row]:
-    for case in RACED:
+    for case, speedup in RACED.items():
+        peer = timed(f"median_of_fresh(margins.lightsim, {case!r})", "lightsim2grid")
         yield Row(
             f"{case} without the proof",
-            timed(f"ours({case!r}, False)"),
-            [timed(f"lightsim({case!r})", "lightsim2grid")] if find_spec("lightsim2grid") else [],
+            timed(f"median_of_fresh(margins.ours, {case!r}, False)"),
+            [peer] if find_spec("lightsim2grid") else [],
             check=partial(brackets_newton, case),
             agree=lambda ours, theirs: abs(ours["lam"] - theirs["lam"]) < 1e-4,
-            min_speedup=1,
+            min_speedup=speedup,
         )
     for case, seconds in PROVED.items():
         yield Row(
