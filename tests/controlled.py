@@ -3,6 +3,7 @@
 The steps use the textbook power flow, and share no code with the product.
 """
 
+import math
 import random
 from dataclasses import replace
 from fractions import Fraction
@@ -141,6 +142,8 @@ def small_step_margin(network, longest=0.05):
     voltages = setting.solved(setting.flow.voltages(setting.flow.flat), lam)
     while voltages is not None and (found := setting.settled(voltages, lam)):
         setting, voltages = found
+        if not any(bus.pd or bus.qd for bus in network.buses):
+            return math.inf
         while True:
             moved = setting.solved(voltages, lam + step)
             is_near = moved is not None and abs(moved - voltages).max() < 0.02

@@ -226,7 +226,7 @@ def sunny_row(script: Path, folder: Path) -> Row:
     """Fit a feeder in V, lam and the share of its PV output that a cloud takes away."""
     copy, model = Mirror(folder / "copies").copy(script), folder / "sunny.json"
     systems = (each for each in api.load(script).phases.injections if each.generates)
-    rates = ",".join(f"Pg_{each.name.partition('.')[2]}:{-each.kw}kW" for each in systems)
+    rates = ",".join(f"Pg_{each.name.partition('.')[2]}:{each.kw}kW" for each in systems)
     shares: list[float] = []
 
     def holds(_: Any) -> bool:

@@ -110,7 +110,8 @@ def against_small_steps(count):
     for network in map(with_controls, range(count)):
         lam = algpf.margin(network, switch_pv=True, controls="follow", prove=False).lam
         expected = small_step_margin(network)
-        gaps.append(max(lam - 1, 0) if expected is None else abs(lam - expected))
+        if lam != expected:  # both are infinite on a network that has no load
+            gaps.append(max(lam - 1, 0) if expected is None else abs(lam - expected))
     return max(gaps)
 
 
