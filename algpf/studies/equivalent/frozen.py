@@ -6,6 +6,7 @@ and last a piece for each segment of one variable's range.
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from algpf.runtime.errors import InputError
 from algpf.runtime.run import Run
 from algpf.studies.equivalent.closed import ClosedForm
 from algpf.studies.equivalent.driver import verdict
-from algpf.studies.equivalent.fitting import BYSTANDER, Job, site_in
+from algpf.studies.equivalent.fitting import BYSTANDER, LARGE, Job, site_in
 from algpf.studies.equivalent.samples import NoSolutionError, Sampler
 from algpf.studies.equivalent.segments import in_segments
 
@@ -43,6 +44,8 @@ def closed_form(whole: Sampler, tolerance: float, run: Run) -> tuple[ClosedForm,
         )
     form, job = best
     notes = [] if job.rooted else ["Nothing collapses in this range of lam, so there is no root t."]
+    if not job.rooted and ranges[1].high is None and _has_uncut_bend(whole):
+        notes.append("Laterals take turns to collapse first, so lam stops short of the limit.")
     reason = job.reason()
     if form.error > tolerance and job.rooted:
         cut = in_segments(whole, tolerance, run)
@@ -53,13 +56,33 @@ def closed_form(whole: Sampler, tolerance: float, run: Run) -> tuple[ClosedForm,
 
 
 def collapses_alike(sampler: Sampler, low: float, high: float) -> bool:
-    """Tell whether the same lateral collapses first at two values of V."""
-    rest = [float(np.clip(each.value, each.low, each.high)) for each in sampler.ranges[2:]]
+    """Tell whether the same lateral collapses first at two values of V.
+
+    A large feeder cannot be cut into segments, so there it must do so for all other values too.
+    """
+    is_large = sampler.model.size > LARGE
+    others = [
+        (each.low, each.high) if is_large else [np.clip(each.value, each.low, each.high)]
+        for each in sampler.ranges[2:]
+    ]
     try:
-        first, second = (sampler.sags(np.array([v, *rest])) for v in (low, high))
+        first, *rest = (sampler.sags(np.array(site)) for site in product((low, high), *others))
     except NoSolutionError:
         return False
-    return bool(min(first[second.argmax()], second[first.argmax()]) >= BYSTANDER)
+    return all(min(first[each.argmax()], each[first.argmax()]) >= BYSTANDER for each in rest)
+
+
+def _has_uncut_bend(whole: Sampler) -> bool:
+    """Tell whether laterals take turns to collapse first, on a feeder too large for segments."""
+    v = whole.ranges[0]
+    assert v.high is not None
+    has_two_variables = len(whole.ranges) - 1 - whole.scales > 1
+    is_large = whole.model.size > LARGE
+    return is_large and has_two_variables and not collapses_alike(whole, v.low, v.high)
+
+
+def _least_limit(whole: Sampler) -> float:
+    return min(whole.end(site_in(whole.ranges, unit)) for unit in corners(len(whole.ranges) - 1))
 
 
 def _jobs(whole: Sampler, tolerance: float, run: Run) -> Iterator[Job]:
@@ -67,7 +90,10 @@ def _jobs(whole: Sampler, tolerance: float, run: Run) -> Iterator[Job]:
     network, ranges = whole.network, whole.ranges
     alike = whole.scales and len(ranges) == 2
     probes = [site_in(ranges, unit) for unit in corners(len(ranges) - 1)[alike:]]
-    if folds := all(map(whole.folds, probes)):
+    lam, folds = ranges[1], all(map(whole.folds, probes))
+    if folds and _has_uncut_bend(whole) and (lam.high or 0) < _least_limit(whole):
+        folds = False  # no single root follows such a limit, so the fit stops short of it
+    if folds:
         yield Job(whole, [whole], ranges, tolerance, run)
     groups = independent_parts(network) if network.branches and len(network.slacks) == 1 else []
     if len(groups) > 1:
@@ -80,8 +106,7 @@ def _jobs(whole: Sampler, tolerance: float, run: Run) -> Iterator[Job]:
             pieces = [Sampler(rest, ranges, run), *(each for _, each in rooted[1:])]
             folds = True
             yield Job(whole, pieces, ranges, tolerance, run)
-    lam = ranges[1]
-    least = min(map(whole.end, (site_in(ranges, unit) for unit in corners(len(ranges) - 1))))
+    least = _least_limit(whole)
     if lam.high is None and not folds:
         lam = replace(
             lam, high=float(f"{min(_PLAIN_REACH, lam.low + 0.8 * (least - lam.low)):.3g}")

@@ -151,6 +151,23 @@ def test_phases_that_take_turns_each_get_the_pieces(tmp_path):
         assert exported(v, 1.1)[2] == pytest.approx(phases[2])
 
 
+def test_a_large_feeder_stops_short_of_a_bend_that_it_cannot_cut(monkeypatch):
+    monkeypatch.setattr("algpf.studies.equivalent.frozen.LARGE", 0)
+    network = algpf.load(laterals(0.001), define={"u": "Qd3:0.01"})
+    ranges = {"s": (-1, 1), "V": (0.9, 1.1)}
+    model = algpf.equivalent(network, ["s", "u"], closed_form=True, ranges=ranges)
+    form = model.closed_form
+    assert any("take turns" in note for note in model.notes)
+    limits = (algpf.margin(network, set={"V": 0.9, "s": s, "u": 1}).lam for s in (-1, 1))
+    highest = form.ranges[1].high
+    assert highest == pytest.approx(0.8 * min(limits), rel=0.01)
+    for s in -1, 0, 1:
+        true = model(0.9, lam=highest, s=s, u=0.5)
+        assert form(0.9, highest, s=s, u=0.5) == pytest.approx(
+            true, abs=form.error * form.base_load
+        )
+
+
 def test_a_bend_in_too_many_parameters_is_refused_by_name():
     network = algpf.load(laterals(0.001), define={"u": "Qd3:0.01", "w": "Qd4:0.01"})
     with pytest.raises(algpf.LimitError, match="buses 3, 4 take turns"):
