@@ -98,7 +98,7 @@ def polish(case: str, relaxed: bool) -> dict[str, tuple[float, float | None]]:
     from algpf.moments.relaxation import relax
     from algpf.moments.solving import minimise
     from algpf.runtime.run import Run
-    from algpf.studies.opf.study import FEASIBLE
+    from algpf.studies.opf.search import FEASIBLE
 
     network = load(case)
     model = OpfModel(network)

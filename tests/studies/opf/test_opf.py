@@ -14,7 +14,7 @@ from hypothesis import given, settings, strategies
 import algpf
 from algpf import InputError, Network, opf
 from algpf.grid.formulations.feasibility import violation
-from algpf.studies.opf import study
+from algpf.studies.opf import search
 from tests.networks import FEATURES, random_network, supplies
 from tests.reference import network
 
@@ -194,7 +194,7 @@ def test_a_point_that_breaks_a_limit_is_never_reported(monkeypatch):
     for change in ({"rate_a": 0.01}, {"angle_max_deg": -29}, {"angle_min_deg": 29}):
         tight = case.replace(branches=[replace(b, **change) for b in case.branches])
         assert violation(tight, phasors(good), outputs) > 0.1
-    monkeypatch.setattr(study, "local_minimum", lambda problem, start, *_: 1.001 * start)
+    monkeypatch.setattr(search, "local_minimum", lambda problem, start, *_: 1.001 * start)
     result = opf(case, order=2)
     assert (result.status, result.assurance, result.exact) == ("bound only", "partial", False)
 
@@ -212,7 +212,7 @@ def test_merging_is_reported_and_changes_the_cost_little():
 
 
 def test_the_search_stops_at_its_budget_and_keeps_its_bound(monkeypatch):
-    monkeypatch.setattr(study, "MAX_EFFORT", 1)
+    monkeypatch.setattr(search, "MAX_EFFORT", 1)
     result = opf("pglib_opf_case3_lmbd")
     assert result.status == "gap" and "--force" in result.notes[0]
     assert opf("pglib_opf_case3_lmbd", force=True).exact

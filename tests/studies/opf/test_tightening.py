@@ -17,7 +17,7 @@ from algpf.moments.polygons import clipped, planes_below, rectangle
 from algpf.moments.relaxation import relax
 from algpf.moments.solving import minimise
 from algpf.runtime.run import Run
-from algpf.studies.opf import study
+from algpf.studies.opf import search
 from algpf.studies.opf.tightening import Tightening
 from tests.networks import FEATURES, random_network, supplies
 from tests.reference import network
@@ -147,14 +147,14 @@ def test_tightening_closes_a_gap_at_order_one(options):
 
 
 def test_the_default_search_tightens_where_higher_orders_are_slow(monkeypatch):
-    monkeypatch.setattr(study, "QUICK_SHARE", 0)
+    monkeypatch.setattr(search, "QUICK_SHARE", 0)
     result = opf("pglib_opf_case30_as__api", gap=1e-4)
     assert result.gap < 1e-4 < 0.01 < 1 - result.rounds[0].lower_bound / result.objective
     assert set(result.orders) == {1} and result.lower_bound < 4996.25  # PGLib's best known cost
 
 
 def test_cuts_go_into_a_higher_order(monkeypatch):
-    monkeypatch.setattr(study, "MAX_EFFORT", 1e8)
+    monkeypatch.setattr(search, "MAX_EFFORT", 1e8)
     case = network("case9mod")
     plain, cut = (opf(case, order=2, hierarchy="mixed", tighten=t) for t in (False, True))
     assert cut.rounds[-1].order == 2 and cut.rounds[-1].tightened
