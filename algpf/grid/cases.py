@@ -1,6 +1,5 @@
 """Find a case by its path or name, and read it."""
 
-import gc
 import os
 import re
 from collections.abc import Callable, Mapping
@@ -15,6 +14,7 @@ from algpf.grid.network import Network
 from algpf.runtime.errors import InputError
 from algpf.runtime.interface import public
 from algpf.runtime.numbers import Number, exact
+from algpf.runtime.resources import without_collecting
 from algpf.runtime.text import printable, read_text
 
 if TYPE_CHECKING:
@@ -145,14 +145,8 @@ def _read(case: Any) -> Network:
 
 
 def _read_file(path: Path, hour: float | None = None) -> Network:
-    # A large case makes millions of objects and no cycles, which the collector would keep scanning.
-    collecting = gc.isenabled()
-    gc.disable()
-    try:
+    with without_collecting():
         return _script(path, hour) if _kind(path) == ".dss" else Network._of(_reader(path)(path))
-    finally:
-        if collecting:
-            gc.enable()
 
 
 def _built_in_feeder() -> Network:

@@ -1,10 +1,12 @@
 """The cores, memory and threads that the system lets this process have."""
 
+import gc
 import math
 import os
 import resource
 import sys
 from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple
@@ -82,3 +84,15 @@ def _read(path: Path) -> str:
         return os.fsdecode(path.read_bytes()).strip()
     except OSError:
         return ""
+
+
+@contextmanager
+def without_collecting() -> Iterator[None]:
+    """Pause the collector of cycles, which would keep scanning many new objects that all stay."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()

@@ -7,6 +7,7 @@ from algpf.grid.model.sharing import Sharing
 from algpf.grid.network import Network
 from algpf.grid.operating.model import FlowModel
 from algpf.grid.operating.rays import Solver
+from algpf.runtime.resources import without_collecting
 from algpf.runtime.run import Run
 
 
@@ -20,7 +21,8 @@ def solver_for(
     sharing: Sharing = None,
 ) -> Solver:
     """Return a solver of the `FlowModel` of these arguments."""
-    model = FlowModel(
-        network, parameters, scale_generation, pinned, switching=switching, sharing=sharing
-    )
-    return Solver(model, run)
+    with without_collecting():
+        model = FlowModel(
+            network, parameters, scale_generation, pinned, switching=switching, sharing=sharing
+        )
+        return Solver(model, run)

@@ -35,8 +35,8 @@ class Expression:
         return Expression((monomial, -value) for monomial, value in self.terms.items())
 
     def __sub__(self, other: Operand) -> Expression:
-        opposite = ((monomial, -value) for monomial, value in Expression.of(other).terms.items())
-        return Expression([*self.terms.items(), *opposite])
+        theirs = other.terms.items() if isinstance(other, Expression) else [((), other)]
+        return Expression([*self.terms.items(), *[(monomial, -c) for monomial, c in theirs]])
 
     def __rsub__(self, other: Operand) -> Expression:
         return -self + other

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
 
 from algpf.grid.model.amounts import Amount
 from algpf.grid.model.devices.base import Device, Guard, Mode
@@ -62,13 +63,20 @@ class LimitedGenerator(Device):
     def limits_held(self, mode: Mode) -> Sequence[str]:
         return [] if mode == REGULATING else [self.event(REGULATING, mode)]
 
-    @property
+    @cached_property
     def _limits(self) -> dict[Mode, Fraction]:
         limits = (AT_QMIN, self.qmin), (AT_QMAX, self.qmax)
         return {mode: limit for mode, limit in limits if limit is not None}
 
     def _voltage_error(self, x: Unknowns) -> Expression:
+        if self._squared_setpoint is not None:
+            return x.magnitude_squared() - self._squared_setpoint
         return x.magnitude_squared() - x.amount(self.setpoint) ** 2
+
+    @cached_property
+    def _squared_setpoint(self) -> Fraction | None:
+        """It is a number unless a parameter moves it. Each mode asks, and fractions are slow."""
+        return None if self.setpoint.moves else self.setpoint.value**2
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,6 @@
 """A device's polynomials in all its modes, written out once and checked."""
 
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
-from dataclasses import replace
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -44,7 +43,7 @@ class Statement:
                 raise InputError(f"a guard leads to {mode!r}, which is not among its modes.")
         sliding = -1 if guard.sliding is None else self._numbers[guard.sliding]
         slack = self.x.compact(Expression.of(guard.slack))
-        return replace(guard, slack=slack, to=self._numbers[guard.to], sliding=sliding)
+        return Guard(slack, self._numbers[guard.to], guard.jumps, guard.delay, sliding)
 
 
 class Connection(NamedTuple):
